@@ -1,0 +1,103 @@
+"""The options of a fit, checked at the door."""
+
+import math
+from dataclasses import dataclass
+from decimal import Decimal
+from numbers import Integral, Real
+from typing import Literal, NamedTuple, Self, get_args
+
+import numpy as np
+
+from stepbid.solver.arrays import Floats
+from stepbid.solver.errors import InvalidArgumentError
+
+Method = Literal["exact", "heuristic"]
+Bounds = tuple[float | None, float | None]
+
+
+class Levels(NamedTuple):
+    """The levels a step may take: multiples of `lot` from `low` to `high`. Lot 0 is any level."""
+
+    low: float
+    high: float
+    lot: float
+
+    def nearest(self, values: Floats) -> Floats:
+        if self.lot:
+            # The second rounding makes three lots of 0.1 into 0.3, not 0.30000000000000004.
+            decimals = -int(Decimal(repr(self.lot)).as_tuple().exponent)
+            values = np.rint(values / self.lot) * self.lot
+            values = values.round(decimals) if decimals < 12 else values
+        return np.minimum(np.maximum(values, self.low), self.high) + 0.0  # no −0.0
+
+
+@dataclass(frozen=True)
+class Options:
+    method: Method
+    quantile: float | None
+    step_min: float
+    levels: Levels
+    time_limit: float
+
+    @classmethod
+    def checked(
+        cls,
+        method: Method = "exact",
+        quantile: float | None = None,
+        step_min: float = 0.0,
+        bounds: Bounds | None = None,
+        lot: float | None = None,
+        time_limit: float | None = None,
+    ) -> Self:
+        if method not in _METHODS:
+            raise InvalidArgumentError(f"method must be 'exact' or 'heuristic', not {method!r}")
+        if quantile is not None and not 0 < (quantile := number("quantile", quantile)) < 1:
+            raise InvalidArgumentError(f"quantile must lie between 0 and 1, not {quantile}")
+        if not 0 <= (step_min := number("step_min", step_min)) < math.inf:
+            raise InvalidArgumentError(f"step_min must be finite and 0 or more, not {step_min}")
+        seconds = math.inf if time_limit is None else number("time_limit", time_limit)
+        if seconds < 0:
+            raise InvalidArgumentError(f"time_limit must be 0 or more seconds, not {seconds}")
+        return cls(method, quantile, step_min, _levels(bounds, lot), seconds)
+
+
+_METHODS = get_args(Method)
+
+
+def count(name: str, value: object, least: int = 1) -> int:
+    if isinstance(value, bool) or not isinstance(value, int | Integral) or int(value) < least:
+        raise InvalidArgumentError(f"{name} must be a whole number from {least}, not {value!r}")
+    return int(value)
+
+
+def number(name: str, value: object) -> float:
+    if not isinstance(value, float | Real | Decimal) or math.isnan(value):
+        raise InvalidArgumentError(f"{name} must be a number, not {value!r}")
+    return float(value)
+
+
+def _levels(bounds: Bounds | None, lot: float | None) -> Levels:
+    try:
+        lower, upper = (None, None) if bounds is None else bounds
+    except (TypeError, ValueError):
+        raise InvalidArgumentError(f"bounds must be a pair (low, high), not {bounds!r}") from None
+    low = -math.inf if lower is None else number("bounds", lower)
+    high = math.inf if upper is None else number("bounds", upper)
+    if low > high or low == math.inf or high == -math.inf:
+        raise InvalidArgumentError(f"bounds leave no level between {low} and {high}")
+    if lot is None:
+        return Levels(low, high, 0.0)
+    if not 0 < (lot := number("lot", lot)) < math.inf:
+        raise InvalidArgumentError(f"lot must be finite and above 0, not {lot}")
+    levels = Levels(-_round_down(-low, lot), _round_down(high, lot), lot)
+    if levels.low > levels.high:
+        raise InvalidArgumentError(f"bounds from {low} to {high} hold no multiple of lot {lot}")
+    return levels
+
+
+def _round_down(value: float, lot: float) -> float:
+    if math.isinf(value):
+        return value
+    # The allowance keeps 0.3 at three lots of 0.1.
+    lots = math.floor(value / lot + 1e-9 + abs(value / lot) * 1e-15)
+    return float(lots * Decimal(repr(lot)))

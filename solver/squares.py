@@ -1,0 +1,79 @@
+"""The squared loss."""
+
+import numpy as np
+
+from stepbid.solver.arrays import Floats, Ints
+from stepbid.solver.budget import Deadline, check_cells
+from stepbid.solver.jit import kernel
+from stepbid.solver.loss import Loss, Steps
+from stepbid.solver.monge import CutPath
+from stepbid.solver.options import Levels
+from stepbid.solver.sample import Sample
+from stepbid.solver.step_cost import Moments, moments
+
+
+class Squares(Loss):
+    def __init__(self, sample: Sample, levels: Levels) -> None:
+        super().__init__(sample, levels)
+        self._blocks, self._means, self._weights = _pool(sample.load, sample.weight, sample.starts)
+        self.isotonic = self._allowed(self._blocks, self._means)
+        self._path: CutPath | None = None
+
+    def refit(self, cuts: Ints) -> Steps:
+        _, starts, load, weight = self.sample
+        kept, means, _ = _pool(load, weight, starts[cuts])
+        return self._allowed(cuts[kept], means)
+
+    def best_cuts(self, max_steps: int, deadline: Deadline) -> Ints:
+        # Some optimum merges whole isotonic blocks, which leaves k-means on a line.
+        check_cells(max_steps * len(self._blocks))
+        if self._path is None:
+            table = moments(self._means, self._weights, *self.levels)
+            self._path = CutPath(table, np.arange(-1, len(self._means)))
+        return self._blocks[self._path.cuts(max_steps, deadline)]
+
+    def tilt(self) -> Floats:
+        means, weights = self._groups()
+        slopes = 2 * weights * (np.repeat(self._means, np.diff(self._blocks)) - means)
+        tilt = np.concatenate(([0.0], np.maximum(slopes.cumsum(), 0.0)))
+        tilt[self._blocks] = 0.0
+        return tilt
+
+    def table_cells(self) -> int:
+        return 3 * len(self.sample.starts)
+
+    def _build_table(self) -> Moments:
+        return moments(*self._groups(), *self.levels)
+
+    def _groups(self) -> tuple[Floats, Floats]:
+        _, starts, load, weight = self.sample
+        weights = np.add.reduceat(weight, starts[:-1])
+        return np.add.reduceat(weight * load, starts[:-1]) / weights, weights
+
+
+@kernel
+def _pool(load: Floats, weight: Floats, edges: Ints) -> tuple[Ints, Floats, Floats]:
+    """Pool adjacent violators among the runs of rows between `edges`, in O(n).
+
+    Returns the edges that are left, by index, and each block's mean and weight. Means move by
+    differences, so a constant load comes back exactly and a large one loses no digits.
+    """
+    runs = len(edges) - 1
+    kept, means, weights = np.empty(runs + 1, np.int64), np.empty(runs), np.empty(runs)
+    kept[0] = blocks = 0
+    for run in range(runs):
+        mean, total = load[edges[run]], weight[edges[run]]
+        if edges[run + 1] > edges[run] + 1:
+            moment = 0.0
+            for row in range(edges[run] + 1, edges[run + 1]):
+                total += weight[row]
+                moment += weight[row] * (load[row] - mean)
+            mean += moment / total
+        while blocks and means[blocks - 1] <= mean:
+            blocks -= 1
+            total += weights[blocks]
+            mean += (means[blocks] - mean) * (weights[blocks] / total)
+        means[blocks], weights[blocks] = mean, total
+        blocks += 1
+        kept[blocks] = run + 1
+    return kept[: blocks + 1], means[:blocks], weights[:blocks]
