@@ -1,0 +1,1 @@
+"""Settings and market rules, as checked and frozen values."""

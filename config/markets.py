@@ -1,0 +1,105 @@
+"""A market's rules, as they stand on a delivery day."""
+
+import re
+import tomllib
+from datetime import date, time
+from decimal import Decimal
+from functools import cache
+from importlib.resources import files
+from typing import Annotated, Any, Literal, Self
+from zoneinfo import ZoneInfo
+
+from pydantic import Field, field_validator, model_validator
+
+from stepbid.config.section import Name, Section, Zone
+
+Market = dict[str, Any]
+"""As written in TOML: any value may be a table of values by first delivery day."""
+
+_DAY = re.compile(r"\d{4}-\d\d-\d\d")
+
+
+class Area(Section):
+    product: Name
+    holidays: str = "none"
+
+
+class Rules(Section):
+    timezone: Zone
+    currency: Name = "EUR"
+    holidays: str = "none"
+    gate: time
+    gate_days_before: Annotated[int, Field(ge=1, le=7)] = 1
+    period_minutes: Literal[5, 10, 15, 20, 30, 60]
+    period_since: date | None = None
+    tick: Annotated[Decimal, Field(gt=0)]
+    lot: Annotated[Decimal, Field(gt=0)]
+    price_floor: Decimal
+    price_cap: Decimal
+    max_blocks: Annotated[int, Field(ge=1)]
+    min_block_mw: Annotated[Decimal, Field(ge=0)] = Decimal(0)
+    sells: bool = True
+
+    format: Literal["nordpool", "ercot"] | None = None
+    areas: dict[str, Area] = {}
+    auction_id: str = "{product}-{gate_day}"
+    contract_id: str = "{product}-{day}-{period}"
+
+    @property
+    def zone(self) -> ZoneInfo:
+        return ZoneInfo(self.timezone)
+
+    @field_validator("gate")
+    @classmethod
+    def _local(cls, gate: time) -> time:
+        if gate.tzinfo:
+            raise ValueError("is in the market's own time zone, so give no offset")
+        return gate
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        if self.price_floor >= self.price_cap:
+            raise ValueError("price_floor must be below price_cap")
+        if self.price_floor % self.tick or self.price_cap % self.tick:
+            raise ValueError("price_floor and price_cap must be multiples of tick")
+        if self.format == "nordpool" and not self.areas:
+            raise ValueError('format "nordpool" needs areas')
+        if "{period}" not in self.contract_id:
+            raise ValueError("contract_id must hold {period}")
+        for field in re.findall(r"{.*?}", self.auction_id + self.contract_id):
+            if field not in ("{product}", "{gate_day}", "{day}", "{period}"):
+                raise ValueError(f"an id may hold product, gate_day, day and period, not {field}")
+        return self
+
+
+@cache
+def built_in() -> dict[str, Market]:
+    return tomllib.loads(files(__package__).joinpath("markets.toml").read_text("utf-8"))
+
+
+def overlay(market: Market, changes: Market) -> Market:
+    """Tables merge. A dated value is replaced whole, so that no old date outlives an override."""
+    merged = dict(market)
+    for key, value in changes.items():
+        nested = all(isinstance(v, dict) and not _is_dated(v) for v in (value, market.get(key)))
+        merged[key] = overlay(market[key], value) if nested else value
+    return merged
+
+
+def on_day(market: Market, day: date) -> Market:
+    """Before its first date, a dated value is its earliest one."""
+
+    def current(values: dict[str, Any]) -> Any:
+        return values[max((d for d in values if d <= day.isoformat()), default=min(values))]
+
+    return {key: current(value) if _is_dated(value) else value for key, value in market.items()}
+
+
+def change_days(market: Market) -> set[date]:
+    return {
+        date.fromisoformat(day) for value in market.values() if _is_dated(value) for day in value
+    }
+
+
+def _is_dated(value: object) -> bool:
+    return isinstance(value, dict) and bool(value) and all(map(_DAY.fullmatch, value))

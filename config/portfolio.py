@@ -1,0 +1,85 @@
+"""A pool of consumers that is bid as one."""
+
+from decimal import Decimal
+from typing import Annotated, Literal, Self
+
+from pydantic import Field, field_validator, model_validator
+
+from stepbid.config.section import Calendar, Name, Section
+
+Method = Literal["exact", "heuristic"]
+ModelName = Literal["similar", "pooled"]
+Share = Annotated[float, Field(gt=0, lt=1)]
+Positive = Annotated[float, Field(gt=0)]
+
+
+class Methods(Section):
+    day_ahead: Annotated[Method, Field(alias="day-ahead")] = "exact"
+    intraday: Method = "heuristic"
+
+
+class Strategy(Section):
+    """How history becomes curves."""
+
+    model: ModelName = "similar"
+    history_days: Annotated[int, Field(ge=1, le=3660)] = 90
+    min_history_days: Annotated[float, Field(ge=0)] = 7
+    metering_lag_hours: Annotated[float, Field(ge=0, le=24 * 366)] = 0
+    holidays: Calendar | None = None
+
+    max_steps: int | Literal["auto"] = 8
+    min_step_gain: Share = 0.02
+    method: Methods = Methods()
+    quantile: Share | None = None
+    step_min: Annotated[float, Field(ge=0)] = 0
+    min_load_mw: float = 0
+    max_load_mw: float | None = None
+    time_limit_seconds: Positive = 300
+
+    @field_validator("max_steps", mode="before")
+    @classmethod
+    def _count_or_auto(cls, steps: object) -> object:
+        if steps != "auto" and (type(steps) is not int or steps < 1):
+            raise ValueError('must be a whole number from 1, or "auto"')
+        return steps
+
+    @field_validator("method", mode="before")
+    @classmethod
+    def _one_for_all(cls, method: object) -> object:
+        if method in ("exact", "heuristic"):
+            return {"day-ahead": method, "intraday": method}
+        if isinstance(method, str):
+            raise ValueError('must be "exact" or "heuristic"')
+        if isinstance(method, dict):  # every other key has an underscore
+            return {"day-ahead" if key == "day_ahead" else key: m for key, m in method.items()}
+        return method
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        if self.max_load_mw is not None and self.max_load_mw < self.min_load_mw:
+            raise ValueError("max_load_mw is below min_load_mw")
+        if self.min_history_days > self.history_days:
+            raise ValueError("min_history_days is above history_days")
+        return self
+
+
+class Portfolio(Strategy):
+    name: Name
+    source: str
+    node: Name
+    meters: Annotated[tuple[Name, ...], Field(min_length=1)]
+    market: str
+    area: str | None = None
+
+    max_buy_price: Decimal | None = None
+    min_sell_price: Decimal | None = None
+    max_daily_mwh: Positive | None = None
+    min_coverage: Annotated[float, Field(ge=0, le=1)] = 0.8
+    max_data_age_hours: Positive = 48
+
+    @field_validator("meters")
+    @classmethod
+    def _each_once(cls, meters: tuple[str, ...]) -> tuple[str, ...]:
+        if len(set(meters)) < len(meters):
+            raise ValueError("names a meter twice, which would double its load")
+        return meters

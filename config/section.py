@@ -1,0 +1,47 @@
+"""What every table of the settings has in common."""
+
+from typing import Annotated
+from zoneinfo import ZoneInfo
+
+from pydantic import AfterValidator, BaseModel, ConfigDict
+
+
+class Section(BaseModel):
+    model_config = ConfigDict(
+        frozen=True,
+        extra="forbid",
+        allow_inf_nan=False,
+        coerce_numbers_to_str=True,
+        hide_input_in_errors=True,  # a URL may hold a password
+    )
+
+
+def known_zone(name: str) -> str:
+    try:
+        ZoneInfo(name)
+    except (KeyError, ValueError, OSError):
+        raise ValueError(f'"{name}" is not a time zone; write one like "Europe/Berlin"') from None
+    return name
+
+
+def _printable(text: str) -> str:
+    if not text.strip() or not text.isprintable() or len(text) > 100:
+        raise ValueError("must be 1 to 100 printable characters")
+    return text
+
+
+def _known_calendar(code: str) -> str:
+    import holidays
+
+    country, _, region = code.partition("-")
+    try:
+        if code != "none":
+            holidays.country_holidays(country, subdiv=region or None)
+    except (NotImplementedError, TypeError):
+        raise ValueError(f'no holidays known for "{code}"; write "DE", "DE-BY" or "none"') from None
+    return code
+
+
+Zone = Annotated[str, AfterValidator(known_zone)]
+Name = Annotated[str, AfterValidator(_printable)]
+Calendar = Annotated[str, AfterValidator(_known_calendar)]
