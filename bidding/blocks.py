@@ -1,0 +1,128 @@
+"""From a fitted curve to blocks on the market's grid. From here on, nothing is a float."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from decimal import ROUND_CEILING, ROUND_FLOOR, ROUND_HALF_EVEN, Decimal
+from itertools import pairwise
+from typing import Literal
+
+from stepbid.bidding.auctions import Auction
+from stepbid.config.markets import Rules
+from stepbid.config.portfolio import Portfolio
+from stepbid.solver import StepCurve
+
+Side = Literal["buy", "sell"]
+SIDES: tuple[Side, ...] = ("buy", "sell")
+ZERO = Decimal(0)
+
+
+@dataclass(frozen=True)
+class Block:
+    """An increment. A buy clears at or below its price, a sell at or above."""
+
+    side: Side
+    price: Decimal
+    quantity_mw: Decimal
+
+    def __str__(self) -> str:
+        return f"{self.side} {self.quantity_mw:f} MW at {self.price:f}"
+
+
+Ladder = tuple[Block, ...]
+"""One period's blocks: the buys from the highest price down, then the sells from the lowest up."""
+
+
+@dataclass(frozen=True)
+class Bid:
+    portfolio: Portfolio
+    auction: Auction
+    ladders: tuple[Ladder, ...]
+    """One for each of the auction's periods."""
+
+
+def ladder(blocks: Iterable[Block]) -> Ladder:
+    return tuple(sorted(blocks, key=lambda b: (b.side, -b.price if b.side == "buy" else b.price)))
+
+
+def cleared_mw(blocks: Ladder, price: Decimal) -> Decimal:
+    """What is bought at this auction price, less what is sold."""
+    bought = (b.quantity_mw for b in blocks if b.side == "buy" and price <= b.price)
+    sold = (b.quantity_mw for b in blocks if b.side == "sell" and price >= b.price)
+    return sum(bought, ZERO) - sum(sold, ZERO)
+
+
+def to_blocks(curve: StepCurve, rules: Rules, portfolio: Portfolio) -> tuple[Ladder, list[str]]:
+    """The blocks of the final curve, and each way in which that differs from the fitted one."""
+    changes: list[str] = []
+    blocks = _within_desk_prices(_on_grid(curve, rules), rules, portfolio, changes)
+    sides = ([block for block in blocks if block.side == side] for side in SIDES)
+    return ladder(b for side in sides for b in _few_and_large(side, rules, changes)), changes
+
+
+def blocks_of_steps(steps: list[tuple[Decimal, Decimal]], rules: Rules) -> Ladder:
+    """`steps` are (first price, total MW), from the floor up. Negative totals sell."""
+    blocks = [
+        Block("sell", rules.price_floor, -steps[0][1]),
+        Block("buy", rules.price_cap, steps[-1][1]),
+    ]
+    for (_, before), (price, after) in pairwise(steps):
+        blocks.append(Block("buy", price - rules.tick, max(before, ZERO) - max(after, ZERO)))
+        blocks.append(Block("sell", price, min(before, ZERO) - min(after, ZERO)))
+    return ladder(block for block in blocks if block.quantity_mw > 0)
+
+
+def _on_grid(curve: StepCurve, rules: Rules) -> Ladder:
+    # Totals are rounded before differences are taken, so that errors cannot add up.
+    totals = [_multiple(level, rules.lot, ROUND_HALF_EVEN) for level in curve.levels.tolist()]
+    steps = {rules.price_floor: totals[0]}
+    for breakpoint, total in zip(curve.breakpoints.tolist(), totals[1:], strict=True):
+        if (price := _multiple(breakpoint, rules.tick, ROUND_CEILING)) <= rules.price_cap:
+            steps[max(price, rules.price_floor)] = total
+    return blocks_of_steps(list(steps.items()), rules)
+
+
+def _within_desk_prices(
+    blocks: Ladder, rules: Rules, portfolio: Portfolio, changes: list[str]
+) -> Ladder:
+    highest, lowest = rules.price_cap, rules.price_floor
+    if portfolio.max_buy_price is not None:
+        highest = _multiple(portfolio.max_buy_price, rules.tick, ROUND_FLOOR)
+    if portfolio.min_sell_price is not None:
+        lowest = _multiple(portfolio.min_sell_price, rules.tick, ROUND_CEILING)
+
+    quantities: dict[tuple[Side, Decimal], Decimal] = {}
+    for block in blocks:
+        price = min(block.price, highest) if block.side == "buy" else max(block.price, lowest)
+        if price != block.price:
+            changes.append(f"desk's price limit: {block} moved to {price:f}")
+        quantities[block.side, price] = (
+            quantities.get((block.side, price), ZERO) + block.quantity_mw
+        )
+    return ladder(Block(side, price, mw) for (side, price), mw in quantities.items())
+
+
+def _few_and_large(blocks: list[Block], rules: Rules, changes: list[str]) -> list[Block]:
+    """Merge blocks into a neighbour, each time moving the least quantity over the least price."""
+    while True:
+        small = [i for i, block in enumerate(blocks) if block.quantity_mw < rules.min_block_mw]
+        if not small and len(blocks) <= rules.max_blocks:
+            return blocks
+        rule = "market's minimum" if small else "market's limit on blocks"
+        if len(blocks) == 1:
+            changes.append(f"{rule}: {blocks[0]} dropped")
+            return []
+        _, moved, into = min(
+            (blocks[i].quantity_mw * abs(blocks[i].price - blocks[j].price), i, j)
+            for i in small or range(len(blocks))
+            for j in (i - 1, i + 1)
+            if 0 <= j < len(blocks)
+        )
+        block, neighbour = blocks[moved], blocks[into]
+        changes.append(f"{rule}: {block} moved to {neighbour.price:f}")
+        blocks[into] = Block(block.side, neighbour.price, neighbour.quantity_mw + block.quantity_mw)
+        del blocks[moved]
+
+
+def _multiple(value: float | Decimal, unit: Decimal, rounding: str) -> Decimal:
+    # By way of its shortest text, the float 0.3 is three lots of 0.1 and not a little less.
+    return int((Decimal(str(value)) / unit).to_integral_value(rounding)) * unit

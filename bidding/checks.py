@@ -1,0 +1,77 @@
+"""What must be true of a bid: the market's rules, and the desk's hard limits."""
+
+from collections.abc import Iterator
+from decimal import Decimal
+
+from stepbid.bidding.auctions import Auction
+from stepbid.bidding.blocks import SIDES, Bid, Ladder, cleared_mw
+from stepbid.bidding.errors import BrokenRuleError, SettingsError
+from stepbid.config.markets import Rules
+from stepbid.config.portfolio import Portfolio
+
+
+def require_biddable(portfolio: Portfolio, auction: Auction) -> None:
+    """Refuse settings that this auction's rules cannot carry, before any work is done."""
+    rules, market = auction.rules, auction.market
+    if portfolio.max_steps != "auto" and portfolio.max_steps > rules.max_blocks:
+        raise SettingsError(
+            f"max_steps is {portfolio.max_steps}, but {market} allows {rules.max_blocks} a period"
+        )
+    if portfolio.min_load_mw < 0 and not rules.sells:
+        raise SettingsError(f"min_load_mw is below 0, but a bid on {market} cannot sell")
+    if portfolio.max_buy_price is not None and portfolio.max_buy_price < rules.price_floor:
+        raise SettingsError(f"max_buy_price is below the floor of {market}, {rules.price_floor}")
+    if portfolio.min_sell_price is not None and portfolio.min_sell_price > rules.price_cap:
+        raise SettingsError(f"min_sell_price is above the cap of {market}, {rules.price_cap}")
+
+
+def require_valid(bid: Bid) -> None:
+    broken = [
+        f"period {period.number}: {rule}"
+        for period, blocks in zip(bid.auction.periods, bid.ladders, strict=True)
+        for rule in (*_market_rules(blocks, bid.auction.rules), *_desk_limits(blocks, bid))
+    ]
+    if broken:
+        more = f"; and {len(broken) - 3} more" if len(broken) > 3 else ""
+        raise BrokenRuleError("; ".join(broken[:3]) + more)
+
+
+def _market_rules(blocks: Ladder, rules: Rules) -> Iterator[str]:
+    for block in blocks:
+        if not rules.price_floor <= block.price <= rules.price_cap:
+            yield f"{block} is outside the prices {rules.price_floor} to {rules.price_cap}"
+        elif block.price % rules.tick:
+            yield f"{block} is off the tick of {rules.tick}"
+        if block.quantity_mw < (least := max(rules.min_block_mw, rules.lot)):
+            yield f"{block} is under the minimum of {least} MW"
+        elif block.quantity_mw % rules.lot:
+            yield f"{block} is not in lots of {rules.lot} MW"
+    buys, sells = ([block.price for block in blocks if block.side == side] for side in SIDES)
+    for side, prices in zip(SIDES, (buys, sells), strict=True):
+        if len(prices) > rules.max_blocks:
+            yield f"{len(prices)} {side} blocks, where {rules.max_blocks} are allowed"
+        if len(set(prices)) < len(prices):
+            yield f"two {side} blocks share a price"
+    if sells and not rules.sells:
+        yield "this market's bids cannot sell"
+    if buys and sells and max(buys) >= min(sells):
+        yield f"it would both buy and sell at {min(sells)}"
+
+
+def _desk_limits(blocks: Ladder, bid: Bid) -> Iterator[str]:
+    desk, most_mw = bid.portfolio, cleared_mw(blocks, bid.auction.rules.price_floor)
+    if desk.max_load_mw is not None and most_mw > Decimal(str(desk.max_load_mw)):
+        yield f"{most_mw} MW is above max_load_mw"
+    for block in blocks:
+        if (
+            block.side == "buy"
+            and desk.max_buy_price is not None
+            and block.price > desk.max_buy_price
+        ):
+            yield f"{block} is above max_buy_price"
+        if (
+            block.side == "sell"
+            and desk.min_sell_price is not None
+            and block.price < desk.min_sell_price
+        ):
+            yield f"{block} is below min_sell_price"

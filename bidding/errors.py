@@ -1,0 +1,31 @@
+"""What can go wrong on the way to a bid."""
+
+from stepbid.solver.errors import StepbidError as StepbidError
+
+
+class SettingsError(StepbidError):
+    """The settings cannot be read, or ask for what the market does not allow."""
+
+
+class SourceError(StepbidError):
+    """The platform's database cannot be reached, or is not as the settings describe it."""
+
+
+class ConflictingReadingsError(StepbidError):
+    """A series has two different values for one interval."""
+
+
+class TooLittleHistoryError(StepbidError):
+    """Too few intervals have both a price and a load."""
+
+
+class BrokenRuleError(StepbidError):
+    """A bid breaks a rule of its market or of its file format."""
+
+
+class StoreError(StepbidError):
+    """A revision cannot be stored or read."""
+
+
+class FileError(StepbidError):
+    """A file cannot be read, understood or written."""

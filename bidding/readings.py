@@ -1,0 +1,121 @@
+"""One series as intervals, made from stamped rows. Times are seconds since the epoch."""
+
+from collections import Counter
+from dataclasses import dataclass, field
+from typing import Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+from stepbid.bidding.auctions import in_words
+from stepbid.bidding.errors import ConflictingReadingsError, SourceError
+from stepbid.config.databases import Mapping
+from stepbid.solver.arrays import Floats, Ints
+
+HOUR = 3600
+_SETTLED = 8  # equal gaps in a row that show a resolution; fewer may be missing rows
+
+
+@dataclass(frozen=True, eq=False)
+class Readings:
+    """Finite values over intervals that are in order and do not overlap. Gaps stay gaps."""
+
+    start: Ints
+    end: Ints
+    value: Floats
+    left_out: Counter[str] = field(default_factory=Counter)
+    """Rows, by reason."""
+
+    def __len__(self) -> int:
+        return len(self.start)
+
+    def where(self, kept: NDArray[np.bool_], reason: str | None = None) -> Self:
+        left_out = self.left_out + Counter({reason: int((~kept).sum())} if reason else {})
+        return type(self)(self.start[kept], self.end[kept], self.value[kept], left_out)
+
+    def at(self, instants: Ints) -> Floats:
+        """The value in force at each instant, or NaN."""
+        if not len(self):
+            return np.full(len(instants), np.nan)
+        row = np.searchsorted(self.start, instants, side="right") - 1
+        return np.where((row >= 0) & (instants < self.end[row]), self.value[row], np.nan)
+
+    def mean_over(self, start: Ints, end: Ints) -> Floats:
+        """The mean over each of these ordered intervals, or NaN where any part is missing."""
+        if not len(start):
+            return np.empty(0)
+        edges = np.unique(np.concatenate((self.start, self.end, start, end)))
+        pieces = np.append(self.at(edges[:-1]) * np.diff(edges), 0.0)
+        spans = np.searchsorted(edges, np.column_stack((start, end)).ravel())
+        # Rounded, so that equal prices stay equal and on their tick.
+        mean: Floats = np.add.reduceat(pieces, spans)[::2] / (end - start)
+        return mean.round(9)
+
+
+def from_rows(
+    stamps: Ints, values: Floats, mapping: Mapping, start: int, end: int, left_out: Counter[str]
+) -> Readings:
+    """The intervals between `start` and `end`, in MW or per MWh. Later rows change no value."""
+    at_end = mapping.stamps == "end"
+    known = stamps <= end if at_end else stamps < end
+    left_out = left_out + Counter({"not yet known": int((~known).sum())})
+    # Rows before the window only help to tell the length of its first intervals.
+    stamps, values = _one_row_a_stamp(stamps[known], values[known], start)
+
+    if mapping.interval_minutes:
+        lengths = np.full(len(stamps), 60 * mapping.interval_minutes)
+        if (close := np.diff(stamps) < lengths[1:]).any():
+            raise SourceError(
+                f"rows at {in_words(stamps[close.argmax()])} are closer together than "
+                f"interval_minutes = {mapping.interval_minutes}"
+            )
+    else:
+        lengths = _lengths(-stamps[::-1])[::-1] if at_end else _lengths(stamps)
+    for length in np.unique(lengths[lengths > 0]):
+        values[lengths == length] *= mapping.factor(length / HOUR)
+
+    starts = stamps - lengths if at_end else stamps
+    readings = Readings(starts, starts + lengths, values, left_out).where(starts >= start)
+    readings = readings.where(readings.end <= end, "not yet known")
+    readings = readings.where(readings.end > readings.start, "of unclear length")
+    return readings.where(np.isfinite(readings.value), "without a finite value")
+
+
+def _one_row_a_stamp(stamps: Ints, values: Floats, since: int) -> tuple[Ints, Floats]:
+    """Identical repeats count once, and a value beats a NULL."""
+    values = np.where(np.isfinite(values), values, np.nan)
+    order = np.lexsort((values, stamps))  # NaN last
+    stamps, values = stamps[order], values[order]
+    repeat = np.diff(stamps, prepend=np.iinfo(np.int32).min) == 0
+    if (clash := repeat & (np.diff(values, prepend=0) > 0) & (stamps >= since)).any():
+        row = clash.argmax()
+        raise ConflictingReadingsError(
+            f"both {values[row - 1]:.12g} and {values[row]:.12g} at {in_words(stamps[row])}; "
+            "set `where` or `version` to pick one"
+        )
+    return stamps[~repeat], values[~repeat]
+
+
+def _lengths(stamps: Ints) -> Ints:
+    """The length of the interval that each stamp starts, or 0 where it cannot be told.
+
+    A series may change its resolution, and may miss rows. A run of equal gaps settles the
+    resolution; the rows between two runs that agree have it too.
+    """
+    if len(stamps) < 2:
+        return np.zeros(len(stamps), np.int64)
+    gaps = np.diff(stamps)
+    sizes, counts = np.unique(gaps, return_counts=True)
+    if sizes[0] > HOUR:
+        raise SourceError("no two rows are within an hour of each other; set interval_minutes")
+
+    run = np.cumsum(np.diff(gaps, prepend=0) != 0)
+    settled = np.flatnonzero((np.bincount(run)[run] >= _SETTLED) & (gaps <= HOUR))
+    rows = np.arange(len(stamps))
+    if len(settled):
+        before = gaps[settled[np.maximum(np.searchsorted(settled, rows, side="right") - 1, 0)]]
+        after = gaps[settled[np.minimum(np.searchsorted(settled, rows), len(settled) - 1)]]
+        lengths = np.where(before == after, before, 0)
+    else:
+        lengths = np.full(len(stamps), sizes[counts[sizes <= HOUR].argmax()])
+    return np.asarray(np.minimum(lengths, np.append(gaps, gaps[-1])))
