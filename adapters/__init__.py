@@ -1,0 +1,1 @@
+"""The outside: databases, files, formats and the command line."""

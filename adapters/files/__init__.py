@@ -1,0 +1,1 @@
+"""Files that users hand us, and files that we write for them."""

@@ -1,0 +1,37 @@
+"""Prices and loads from a user's file."""
+
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from stepbid.adapters.files.numbers import read_numbers
+from stepbid.adapters.files.table import Wanted, read_table
+from stepbid.bidding.errors import FileError
+from stepbid.solver.arrays import Floats
+
+
+class FileObservations(NamedTuple):
+    price: Floats
+    load: Floats
+    names: tuple[str, str]
+    left_out: int
+
+
+def price_and_load(price: str | None, load: str | None) -> list[Wanted]:
+    return [
+        Wanted([price] if price else ["price"], "--price"),
+        Wanted([load] if load else ["load", "quantity"], "--load"),
+    ]
+
+
+def read_observations(
+    path: Path, price: str | None, load: str | None, decimal: str | None
+) -> FileObservations:
+    table = read_table(path, price_and_load(price, load))
+    prices, loads = read_numbers(table.columns, table.separator, decimal)
+    kept = np.isfinite(prices) & np.isfinite(loads)
+    if not kept.any():
+        raise FileError(f"{path} has no row with both a price and a load")
+    names = table.columns[0].name, table.columns[1].name
+    return FileObservations(prices[kept], loads[kept], names, int((~kept).sum()) + table.totals)

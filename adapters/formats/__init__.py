@@ -1,0 +1,1 @@
+"""Bid files. Every format has a writer and a reader."""

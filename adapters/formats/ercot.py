@@ -1,0 +1,116 @@
+"""A BidSet of day-ahead energy bids for ERCOT.
+
+Style CURVE holds only five steps. So each block has a bid ID of its own, kept across the
+hours, with one VARIABLE point an hour for that block's MW.
+"""
+
+import hashlib
+import re
+from datetime import datetime, timedelta
+from decimal import Decimal
+
+from lxml import etree
+from lxml.builder import ElementMaker
+
+from stepbid.adapters.formats.decimals import parsed, written
+from stepbid.bidding.auctions import Auction, Period
+from stepbid.bidding.blocks import Bid, Block, Ladder, ladder
+from stepbid.bidding.errors import BrokenRuleError
+from stepbid.config.portfolio import Portfolio
+
+NAMESPACE = "http://www.ercot.com/schema/2007-06/nodal/ews"
+MAX_BYTES = 3_000_000
+_BID_ID = re.compile(r"[A-Za-z0-9][A-Za-z0-9_-]{0,10}[A-Za-z0-9]")
+_CENT, _TENTH = Decimal("0.01"), Decimal("0.1")
+_NAMES = {"": NAMESPACE}
+E = ElementMaker(namespace=NAMESPACE, nsmap={None: NAMESPACE})
+
+
+class ErcotXml:
+    suffix = "ercot.xml"
+    caveat: str | None = (
+        "ERCOT keeps bid IDs and hours that a new file leaves out: "
+        "cancel an earlier submission before you send another revision"
+    )
+
+    def write(self, bid: Bid) -> bytes:
+        bids = (_energy_bid(bid, rank) for rank in range(max(map(len, bid.ladders))))
+        bid_set = E.BidSet(E.tradingDate(bid.auction.day.isoformat()), *bids)
+        return etree.tostring(bid_set, xml_declaration=True, encoding="UTF-8", pretty_print=True)
+
+    def read(self, content: bytes, portfolio: Portfolio, auction: Auction) -> tuple[Ladder, ...]:
+        if len(content) >= MAX_BYTES:
+            raise BrokenRuleError("a BidSet must stay under 3 MB")
+        try:
+            root = etree.fromstring(content, etree.XMLParser(resolve_entities=False))
+        except etree.XMLSyntaxError as error:
+            raise BrokenRuleError(f"not XML: {error}") from None
+        if root.tag != f"{{{NAMESPACE}}}BidSet" or _text(root, "tradingDate") != str(auction.day):
+            raise BrokenRuleError(f"not a BidSet for {auction.day}")
+
+        hours: dict[tuple[str, str], dict[str, Block]] = {
+            (_local(period.start, auction), _local(period.end, auction)): {}
+            for period in auction.periods
+        }
+        for energy_bid in root.iterfind("EnergyBid", _NAMES):
+            bid_id = _text(energy_bid, "bidID")
+            if not _BID_ID.fullmatch(bid_id) or _text(energy_bid, "sp") != portfolio.node:
+                raise BrokenRuleError(f"{bid_id!r} is not a valid bid ID at {portfolio.node}")
+            for curve in energy_bid.iterfind("PriceCurve", _NAMES):
+                hour = _text(curve, "startTime"), _text(curve, "endTime")
+                if hour not in hours or bid_id in hours[hour]:
+                    raise BrokenRuleError(f"{bid_id}: {hour[0]} is repeated, or no hour of the day")
+                hours[hour][bid_id] = _block(bid_id, curve)
+        return tuple(ladder(blocks.values()) for blocks in hours.values())
+
+
+def _energy_bid(bid: Bid, rank: int) -> etree._Element:
+    auction = bid.auction
+    hours = [
+        (period, blocks[rank])
+        for period, blocks in zip(auction.periods, bid.ladders, strict=True)
+        if rank < len(blocks)
+    ]
+    return E.EnergyBid(
+        E.startTime(_local(hours[0][0].start, auction)),
+        E.endTime(_local(hours[-1][0].end, auction)),
+        E.expirationTime(_local(auction.periods[0].start - timedelta(hours=1), auction)),
+        E.sp(bid.portfolio.node),
+        E.bidID(_bid_id(bid.portfolio.name, rank)),
+        *(_price_curve(period, block, auction) for period, block in hours),
+    )
+
+
+def _price_curve(period: Period, block: Block, auction: Auction) -> etree._Element:
+    point = E.xvalue(written(block.quantity_mw, _TENTH)), E.y1value(written(block.price, _CENT))
+    return E.PriceCurve(
+        E.startTime(_local(period.start, auction)),
+        E.endTime(_local(period.end, auction)),
+        E.curveStyle("VARIABLE"),
+        E.CurveData(*point),
+        E.multiHourBlock("false"),
+    )
+
+
+def _bid_id(portfolio: str, rank: int) -> str:
+    """The same in every revision, and apart from other portfolios' at the settlement point.
+
+    A resubmission overwrites by ID, so changing this would double bids across an upgrade.
+    """
+    letters = re.sub(r"[^A-Za-z0-9]", "", portfolio)[:3].upper()
+    return f"{letters}{hashlib.sha256(portfolio.encode()).hexdigest()[:6].upper()}-{rank + 1:02}"
+
+
+def _block(bid_id: str, curve: etree._Element) -> Block:
+    if _text(curve, "curveStyle") != "VARIABLE" or len(curve.findall("CurveData", _NAMES)) != 1:
+        raise BrokenRuleError(f"{bid_id}: each hour must be one VARIABLE point")
+    price, quantity = (parsed(_text(curve, f"CurveData/{v}")) for v in ("y1value", "xvalue"))
+    return Block("buy", price, quantity)
+
+
+def _local(instant: datetime, auction: Auction) -> str:
+    return instant.astimezone(auction.rules.zone).isoformat()
+
+
+def _text(element: etree._Element, path: str) -> str:
+    return element.findtext(path, "", _NAMES).strip()

@@ -1,0 +1,75 @@
+"""Turn a database's time stamps into UTC, and never guess."""
+
+import re
+from collections import Counter
+from collections.abc import Sequence
+from datetime import UTC, datetime, timedelta
+from decimal import Decimal
+from zoneinfo import ZoneInfo
+
+import numpy as np
+
+from stepbid.bidding.errors import SourceError
+from stepbid.solver.arrays import Floats
+
+_ISO_DAY = re.compile(r"\d{4}-\d\d-\d\d")
+_EPOCH = int | float | Decimal
+
+
+def query_bounds(sample: object, start: datetime, end: datetime) -> tuple[object, object]:
+    """Bounds of the sample stamp's own kind, that surely hold the window.
+
+    Whole days, with one to spare, compare rightly with any offset and with text in any ISO
+    spelling. The exact window is cut once the stamps are UTC.
+    """
+    if isinstance(sample, _EPOCH):
+        scale, margin = _per_second(float(sample)), 86_400
+        return (int(start.timestamp()) - margin) * scale, (int(end.timestamp()) + margin) * scale
+    first, last = (start - timedelta(days=1)).date(), (end + timedelta(days=2)).date()
+    _as_datetime(sample)  # text in another order would select the wrong rows
+    return (first.isoformat(), last.isoformat()) if isinstance(sample, str) else (first, last)
+
+
+def to_utc(stamps: Sequence[object], zone: ZoneInfo | None) -> tuple[Floats, Counter[str]]:
+    """Seconds since the epoch, and NaN for a local time that happened twice or never."""
+    seconds, left_out = np.full(len(stamps), np.nan), Counter[str]()
+    for row, stamp in enumerate(stamps):
+        if isinstance(stamp, _EPOCH):
+            seconds[row] = float(stamp) / _per_second(float(stamp))
+            continue
+        instant = _as_datetime(stamp)
+        if instant.tzinfo:
+            seconds[row] = instant.timestamp()
+            continue
+        if zone is None:
+            raise SourceError(f'the stamp "{stamp}" has no offset; set timezone on the source')
+        first = instant.replace(tzinfo=zone).timestamp()
+        second = instant.replace(tzinfo=zone, fold=1).timestamp()
+        if first == second:
+            seconds[row] = first
+        else:
+            left_out[f"at a {'repeated' if first < second else 'nonexistent'} local time"] += 1
+    return seconds.round(), left_out
+
+
+def _as_datetime(stamp: object) -> datetime:
+    if isinstance(stamp, datetime):
+        return stamp
+    if isinstance(stamp, str) and _ISO_DAY.match(stamp):
+        try:
+            if stamp.endswith(" UTC"):
+                return datetime.fromisoformat(stamp.removesuffix(" UTC")).replace(tzinfo=UTC)
+            if stamp[11:16] == "24:00":
+                return datetime.fromisoformat(f"{stamp[:11]}00{stamp[13:]}") + timedelta(days=1)
+            return datetime.fromisoformat(stamp)
+        except ValueError:
+            pass
+    raise SourceError(f"{str(stamp)[:40]!r} is not a time like 2026-12-21 14:00")
+
+
+def _per_second(epoch: float) -> int:
+    """Seconds, or milli-, micro- or nanoseconds: only one of them falls in 1990 to 2100."""
+    for scale in (1, 10**3, 10**6, 10**9):
+        if 6.3e8 < epoch / scale < 4.1e9:
+            return scale
+    raise SourceError(f"{epoch:.15g} is not a time since the Unix epoch")

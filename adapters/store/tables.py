@@ -1,0 +1,33 @@
+"""The store's tables. Every change needs a migration, and a test holds the two together."""
+
+import sqlalchemy as sa
+
+VERSION_TABLE = "stepbid_schema_version"  # the host may keep an `alembic_version` of its own
+metadata = sa.MetaData()
+
+revisions = sa.Table(
+    "stepbid_revisions",
+    metadata,
+    sa.Column("id", sa.Integer, primary_key=True),
+    sa.Column("portfolio", sa.String(100), nullable=False),
+    sa.Column("auction", sa.String(20), nullable=False),
+    sa.Column("day", sa.Date, nullable=False),
+    sa.Column("replay", sa.Boolean, nullable=False),
+    sa.Column("sequence", sa.Integer, nullable=False),
+    sa.Column("fingerprint", sa.String(64), nullable=False),
+    sa.Column("record", sa.Text, nullable=False),
+    sa.UniqueConstraint(
+        "portfolio", "auction", "day", "replay", "sequence", name="stepbid_revisions_sequence"
+    ),
+    sqlite_autoincrement=True,
+)
+
+files = sa.Table(
+    "stepbid_files",
+    metadata,
+    sa.Column("revision_id", sa.ForeignKey(revisions.c.id), primary_key=True),
+    sa.Column("position", sa.Integer, primary_key=True),
+    sa.Column("suffix", sa.String(50), nullable=False),
+    sa.Column("sha256", sa.String(64), nullable=False),
+    sa.Column("content", sa.LargeBinary, nullable=False),
+)
