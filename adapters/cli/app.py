@@ -1,0 +1,42 @@
+"""The `stepbid` command. Exit 0 on success, 1 when the job failed, 2 for a wrong call."""
+
+import sys
+from typing import Annotated
+
+import typer
+
+from stepbid.adapters.cli import check, demo, fit, init, run
+from stepbid.adapters.cli.terminal import complain
+
+app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
+for command in demo.demo, init.init, check.check, run.run, fit.fit:
+    app.command()(command)
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        from importlib.metadata import version
+
+        print(f"stepbid {version('stepbid')}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_show_version, help="Show the version.")
+    ] = False,
+) -> None:
+    """Turn a portfolio's price and load history into its bid for a power auction."""
+
+
+def main(arguments: list[str] | None = None) -> None:
+    try:
+        app(arguments, prog_name="stepbid")
+    except Exception as error:
+        from stepbid.bidding.errors import StepbidError
+
+        if not isinstance(error, StepbidError):
+            raise
+        complain(str(error))
+        sys.exit(1)

@@ -1,0 +1,74 @@
+"""`stepbid check`."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+from datetime import datetime
+from functools import partial
+from typing import TYPE_CHECKING
+
+import typer
+
+from stepbid.adapters.cli.options import DEFAULT_CONFIG, AsOf, Config
+from stepbid.adapters.cli.terminal import complain, say, shortest
+
+if TYPE_CHECKING:
+    from stepbid.adapters.wiring import Wiring
+    from stepbid.config.portfolio import Portfolio
+
+
+def check(config: Config = DEFAULT_CONFIG, as_of: AsOf = None) -> None:
+    """Test the settings, the connections and each portfolio's data."""
+    from stepbid.adapters.wiring import Wiring
+    from stepbid.bidding.errors import StepbidError
+
+    passed = True
+    with Wiring(config) as wiring:
+        say(f"ok    settings in {config}")
+        for subject, test in _tests(wiring, as_of or wiring.desk.clock()):
+            try:
+                findings, doubts = test() or ([], [])
+            except StepbidError as error:
+                say(f"FAIL  {subject}", "red")
+                complain(str(error))
+                passed = False
+                continue
+            say(f"{'warn' if doubts else 'ok  '}  {subject}", "yellow" if doubts else None)
+            for line in (*findings, *(f"a bid would be held: {doubt}" for doubt in doubts)):
+                say(f"      {line}")
+    raise typer.Exit(0 if passed else 1)
+
+
+def _tests(
+    wiring: Wiring, now: datetime
+) -> Iterator[tuple[str, Callable[[], tuple[list[str], list[str]] | None]]]:
+    settings = wiring.desk.settings
+    yield "store", wiring.store.migrate
+    yield f"export folder {shortest(wiring.exporter.root)}", wiring.exporter.check
+    for name, source in settings.sources.items():
+        if source.positions:
+            yield f'positions in "{name}"', partial(wiring.sources[name].check, source.positions)
+    for portfolio in settings.portfolios:
+        yield f'portfolio "{portfolio.name}"', partial(_inspect, wiring, portfolio, now)
+
+
+def _inspect(wiring: Wiring, portfolio: Portfolio, now: datetime) -> tuple[list[str], list[str]]:
+    from stepbid.bidding.auctions import in_words
+    from stepbid.bidding.checks import require_biddable
+    from stepbid.bidding.day_ahead import auction_for
+    from stepbid.bidding.history import counted, read_history
+    from stepbid.bidding.review import doubts_about_history
+
+    auction = auction_for(wiring.desk.settings, portfolio, None, now)
+    require_biddable(portfolio, auction)
+    history = read_history(wiring.sources[portfolio.source], portfolio, now, auction.rules.zone)
+    price, load = history.price, history.load_mw
+    findings = [
+        f"{history.days:.1f} days of history, {history.coverage:.1%} covered, "
+        f"from {in_words(history.start[0])} to {in_words(history.end[-1])}",
+        f"prices {price.min():,.2f} to {price.max():,.2f} {auction.rules.currency}/MWh, "
+        f"load {load.min():,.6g} to {load.max():,.6g} MW",
+        f"left out: {counted(history.left_out) or 'nothing'}",
+        f"the gate for {auction.day} is at {in_words(auction.gate)}",
+    ]
+    return findings, list(doubts_about_history(history, portfolio, now).values())

@@ -1,0 +1,83 @@
+"""`stepbid demo`."""
+
+from __future__ import annotations
+
+import shlex
+import sqlite3
+import sys
+from datetime import UTC, datetime, time
+from decimal import Decimal
+from importlib.resources import files
+from pathlib import Path
+from shutil import which
+from typing import TYPE_CHECKING
+
+import typer
+
+from stepbid.adapters.cli.run import bid_and_report
+from stepbid.adapters.cli.terminal import say, say_table, shortest, tell
+
+if TYPE_CHECKING:
+    from stepbid.bidding.revisions import Draft
+
+FOLDER = Path("stepbid-demo")
+_PRICES = (0, 50, 100, 150, 200, 4000)
+
+
+def demo() -> None:
+    """Bid for tomorrow on a simulated portfolio, in ./stepbid-demo."""
+    from stepbid.adapters.demo.simulation import DAYS, ZONE
+    from stepbid.adapters.wiring import Wiring
+
+    now = datetime.now(UTC)
+    morning = min(now, datetime.combine(now.astimezone(ZONE), time(11), ZONE).astimezone(UTC))
+    tell(f"Simulating {DAYS} days of prices and load for pumps and cold stores.", "bold")
+    tell("The data is not real, and nothing is sent to any exchange.")
+    if morning < now:
+        tell("The gate closes at 12:00 in Berlin, so the demo's clock is set back to 11:00.")
+    tell()
+    config = _lay_out(now)
+    with Wiring(config, clock=lambda: morning) as wiring:
+        outcomes = bid_and_report(wiring.desk)
+    if outcomes[0].revision is None or any(outcome.error for outcome in outcomes):
+        raise typer.Exit(1)
+    _show_bid(outcomes[0].revision.draft)
+
+    program = "stepbid" if which("stepbid") else shlex.quote(str(shortest(Path(sys.argv[0]))))
+    tell("\nNext:", "bold")
+    tell(f"  {program} check --config {config}   # see the data behind this bid")
+    tell(f"  {program} demo   # again, after you edit {config}")
+    tell(f"  {program} init   # settings for your own database")
+
+
+def _lay_out(now: datetime) -> Path:
+    from stepbid.adapters.demo.simulation import write_platform
+    from stepbid.bidding.errors import FileError
+
+    config, marker = FOLDER / "stepbid.toml", FOLDER / "SIMULATED.txt"
+    try:
+        FOLDER.mkdir(exist_ok=True)
+        if any(FOLDER.iterdir()) and not marker.exists():
+            raise FileError(f"{FOLDER} holds files that the demo did not write; move it away")
+        marker.write_text("All data here is simulated. `stepbid demo` rewrites platform.db.\n")
+        if not config.exists():
+            config.write_bytes(files("stepbid.adapters.demo").joinpath(config.name).read_bytes())
+        write_platform(FOLDER / "platform.db", now)
+    except (OSError, sqlite3.Error) as error:
+        raise FileError(f"cannot write the demo to {FOLDER}: {error}") from None
+    return config
+
+
+def _show_bid(draft: Draft) -> None:
+    from stepbid.adapters.demo.simulation import ZONE
+    from stepbid.bidding.blocks import cleared_mw
+
+    say(f"\nMW bought on {draft.day} if the auction clears at (EUR/MWh):", "bold")
+    rows = (
+        (
+            f"{period.start.astimezone(ZONE):%H:%M %Z}",
+            *(f"{cleared_mw(period.blocks, Decimal(price)):.1f}" for price in _PRICES),
+        )
+        for period in draft.periods[:: len(draft.periods) // 8]
+    )
+    say_table(("Period", *map(str, _PRICES)), rows)

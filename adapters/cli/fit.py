@@ -1,0 +1,129 @@
+"""`stepbid fit`."""
+
+from __future__ import annotations
+
+import math
+from enum import StrEnum
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from stepbid.adapters.cli import terminal
+from stepbid.adapters.cli.options import DecimalMark, Json, LoadColumn, PriceColumn, Quantile
+from stepbid.adapters.cli.run import FIRST_USE
+
+if TYPE_CHECKING:
+    from stepbid.solver import Fit, StepChoice
+
+_MOST_PLOTTED_STEPS = 100
+
+
+class Method(StrEnum):
+    EXACT = "exact"
+    HEURISTIC = "heuristic"
+
+
+class Rule(StrEnum):
+    ELBOW = "elbow"
+    CV = "cv"
+
+
+def fit(
+    file: Annotated[Path, typer.Argument(metavar="FILE", help="A CSV with price and load.")],
+    steps: Annotated[str, typer.Option(metavar="K|auto", help="The most steps.")] = "8",
+    price: PriceColumn = None,
+    load: LoadColumn = None,
+    decimal: DecimalMark = None,
+    quantile: Quantile = None,
+    step_min: Annotated[float, typer.Option(help="The narrowest step, in price.")] = 0.0,
+    method: Annotated[Method, typer.Option(help="Proven, or quick.")] = Method.EXACT,
+    time_limit: Annotated[
+        float | None, typer.Option(help="Seconds, after which the best so far is taken.")
+    ] = None,
+    rule: Annotated[
+        Rule, typer.Option(help="How auto chooses; cv needs the rows in time order.")
+    ] = Rule.ELBOW,
+    min_gain: Annotated[
+        float, typer.Option(help="The share of the error that a step must remove, for the elbow.")
+    ] = 0.02,
+    plot: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Draw the fit: .png, .svg or .pdf.")
+    ] = None,
+    as_json: Json = False,
+) -> None:
+    """Fit one curve to the prices and loads in a file."""
+    if steps != "auto" and not (steps.isdecimal() and int(steps[:9]) > 0):
+        raise typer.BadParameter("must be a whole number from 1, or auto", param_hint="--steps")
+    if plot and plot.suffix.lower() not in (".png", ".svg", ".pdf"):
+        raise typer.BadParameter("must end in .png, .svg or .pdf", param_hint="--plot")
+    options: dict[str, Any] = {
+        "method": method.value,
+        "quantile": quantile,
+        "step_min": step_min,
+        "time_limit": time_limit,
+    }
+    _check(options, min_gain)
+
+    from stepbid.adapters.files.observations import read_observations
+    from stepbid.solver import choose_steps, fit_curve
+
+    with terminal.progress_bar(FIRST_USE):
+        rows = read_observations(file, price, load, decimal)
+        data, choice = (rows.price, rows.load), None
+        if steps == "auto":
+            choice = choose_steps(*data, rule=rule.value, min_gain=min_gain, **options)
+            fitted, allowed = choice.fit, choice.steps
+        else:
+            fitted = fit_curve(*data, int(steps), **options)
+            allowed = len(fitted.curve.levels)
+        if plot:
+            from stepbid.adapters.files.plot import plot_fit
+
+            most = min(allowed + 4, _MOST_PLOTTED_STEPS)
+            errors = (choice or choose_steps(*data, most, **options)).errors
+            plot_fit(plot, *data, rows.names, fitted, errors, allowed)
+
+    if rows.left_out:
+        terminal.tell(f"note: left out {rows.left_out:,} rows of totals, or without both numbers")
+    if as_json:
+        terminal.say_json(_as_json(fitted))
+    else:
+        _show(fitted, rows.names, choice)
+    if plot:
+        terminal.tell(f"Drew {plot}")
+
+
+def _check(options: dict[str, Any], min_gain: float) -> None:
+    from stepbid.solver import InvalidArgumentError
+    from stepbid.solver.options import Options
+
+    if not 0 <= min_gain < 1:
+        raise typer.BadParameter("must be at least 0 and below 1", param_hint="--min-gain")
+    try:
+        Options.checked(**options)
+    except InvalidArgumentError as error:
+        name, _, reason = str(error).partition(" ")
+        raise typer.BadParameter(reason, param_hint=f"--{name.replace('_', '-')}") from None
+
+
+def _as_json(fitted: Fit) -> dict[str, object]:
+    return {
+        "breakpoints": fitted.curve.breakpoints.tolist(),
+        "levels": fitted.curve.levels.tolist(),
+        "error": fitted.error,
+        "lower_bound": fitted.lower_bound,
+        "gap": fitted.gap if math.isfinite(fitted.gap) else None,
+        "optimal": fitted.optimal,
+    }
+
+
+def _show(fitted: Fit, names: tuple[str, str], choice: StepChoice | None) -> None:
+    starts = ["lowest", *(f"{price:.10g}" for price in fitted.curve.breakpoints)]
+    levels = (f"{level:.10g}" for level in fitted.curve.levels)
+    rows = zip(range(1, len(starts) + 1), starts, levels, strict=True)
+    terminal.say_table(("Step", f"From {names[0]}", names[1]), rows)
+    proof = f"lower bound {fitted.lower_bound:.8g}, gap {fitted.gap:.3%}"
+    terminal.say(f"\nError {fitted.error:.8g}, {'proven optimal' if fitted.optimal else proof}.")
+    if choice:
+        terminal.say(f"Chose {choice.steps} of up to {len(choice.fits)} steps.")

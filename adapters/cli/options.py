@@ -1,0 +1,75 @@
+"""Options that several commands share, and how their text is read."""
+
+from datetime import UTC, date, datetime
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+DEFAULT_CONFIG = Path("stepbid.toml")
+Config = Annotated[Path, typer.Option("--config", "-c", metavar="FILE", help="The settings.")]
+Json = Annotated[bool, typer.Option("--json", help="Print the result as JSON.")]
+
+
+def parse_day(text: str) -> date:
+    try:
+        day = date.fromisoformat(text)
+    except ValueError:
+        raise typer.BadParameter("write a day like 2026-12-22") from None
+    _require_plausible(day.year)
+    return day
+
+
+def parse_instant(text: str) -> datetime:
+    try:
+        instant = datetime.fromisoformat(text)
+    except ValueError:
+        instant = None
+    if instant is None or instant.tzinfo is None:
+        raise typer.BadParameter("write an instant with its offset, like 2026-12-21T09:00:00Z")
+    _require_plausible(instant.year)
+    return instant.astimezone(UTC)
+
+
+def _require_plausible(year: int) -> None:
+    if not 1990 <= year < 2100:
+        raise typer.BadParameter("the year must be from 1990 to 2099")
+
+
+AsOf = Annotated[
+    datetime | None,
+    typer.Option(
+        parser=parse_instant, metavar="INSTANT", help="Use only what was known at this instant."
+    ),
+]
+
+
+def _decimal_mark(mark: str | None) -> str | None:
+    if mark not in (None, ".", ","):
+        raise typer.BadParameter('must be "." or ","')
+    return mark
+
+
+def _quantile(quantile: float | None) -> float | None:
+    if quantile is not None and not 0 < quantile < 1:
+        raise typer.BadParameter("must lie between 0 and 1")
+    return quantile
+
+
+PriceColumn = Annotated[
+    str | None, typer.Option(metavar="COL", help="The column of prices.", show_default="price")
+]
+LoadColumn = Annotated[
+    str | None,
+    typer.Option(metavar="COL", help="The column of loads.", show_default="load or quantity"),
+]
+DecimalMark = Annotated[
+    str | None,
+    typer.Option(
+        metavar=".|,", callback=_decimal_mark, help="The decimal mark, if the file does not tell."
+    ),
+]
+Quantile = Annotated[
+    float | None,
+    typer.Option(callback=_quantile, help="Fit this quantile of the load, and not its mean."),
+]

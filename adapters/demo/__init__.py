@@ -1,0 +1,1 @@
+"""A simulated desk to try stepbid on."""
