@@ -84,7 +84,7 @@ def in_sorts() -> Rows:
         ("35,040 smooth, K=25", one(year, 25), 400),
         ("35,040 smooth, K=8, heuristic", one(year, 8, method="heuristic"), 2),
         ("35,040 smooth, K=25, heuristic", one(year, 25, method="heuristic"), 2),
-        ("10⁶ smooth, K=8", one(smooth(10**6), 8), ""),
+        ("350,400 smooth, K=8", one(smooth(350_400), 8), ""),
         ("A day's 96 curves, lot 0.1", a_days_curves(1, lot=0.1), 200),
         ("The same on two threads", a_days_curves(2, lot=0.1), ""),
         ("The same with step_min=10", a_days_curves(2, lot=0.1, step_min=10), ""),

@@ -1,0 +1,79 @@
+"""One portfolio's day-ahead job, from the platform's database to the exported files."""
+
+import multiprocessing
+import sqlite3
+import subprocess
+import sys
+import tempfile
+from contextlib import closing
+from datetime import UTC, datetime, timedelta
+from itertools import count
+from pathlib import Path
+
+from benchmarks.measuring import best_times, peak_megabytes, public_table, show, show_machine
+
+AS_OF = datetime(2024, 10, 22, 9, tzinfo=UTC)
+SOURCE = """
+[sources.platform]
+url = "sqlite:///platform.db"
+prices = { table = "series", value = "price" }
+loads = { table = "series", value = "load" }
+"""
+PORTFOLIO = """
+[[portfolios]]
+name = "pumps {number}"
+source = "platform"
+node = "DE"
+meters = ["DE"]
+market = "nordpool"
+area = "TTG"
+"""
+
+
+def write_platform(folder: Path) -> None:
+    series = public_table("series/de_pumping_2024_15min.csv").assign(key="DE")
+    with closing(sqlite3.connect(folder / "platform.db")) as database:
+        series.to_sql("series", database, index=False)
+        database.execute("CREATE INDEX by_key_and_time ON series (key, time)")
+
+
+def write_settings(folder: Path, settings: str, portfolios: int = 1) -> Path:
+    each = (PORTFOLIO.format(number=number) + settings for number in range(portfolios))
+    (folder / "stepbid.toml").write_text(SOURCE + "".join(each))
+    return folder / "stepbid.toml"
+
+
+def in_a_running_process(config: Path) -> tuple[float, float]:
+    from stepbid.adapters.wiring import Wiring
+    from stepbid.bidding.day_ahead import run_day_ahead
+
+    instants = (AS_OF + timedelta(days=days) for days in count(6))
+
+    def bid() -> None:
+        with Wiring(config) as wiring:
+            for outcome in run_day_ahead(wiring.desk, as_of=next(instants)):
+                assert outcome.is_new, outcome.error
+
+    return best_times(bid, budget=0)[0], peak_megabytes()
+
+
+def measure(folder: Path, name: str, settings: str) -> tuple[str, ...]:
+    config = write_settings(folder, settings)
+    with multiprocessing.get_context("spawn").Pool(1) as pool:
+        running, memory = pool.apply(in_a_running_process, (config,))
+    command = [Path(sys.executable).parent / "stepbid", "run", "-c", config, "--as-of", str(AS_OF)]
+    (whole,) = best_times(lambda: subprocess.run(command, check=True, capture_output=True))
+    return name, f"{running:.2f} s", f"{whole:.2f} s", f"{memory:.0f} MB"
+
+
+if __name__ == "__main__":
+    show_machine()
+    cases = {
+        "similar, squares": 'model = "similar"',
+        "similar, τ=0.7": 'model = "similar"\nquantile = 0.7',
+    }
+    with tempfile.TemporaryDirectory() as temporary:
+        write_platform(Path(temporary))
+        rows = [measure(Path(temporary), *case) for case in cases.items()]
+    header = "Model", "In a running process", "As a command", "Peak memory"
+    show("96 curves from quarter-hours, database to files", header, rows)
