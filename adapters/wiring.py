@@ -14,6 +14,7 @@ from stepbid.adapters.formats.nordpool import NordPoolJson
 from stepbid.adapters.sources.sql import SqlSource
 from stepbid.adapters.store.export_folder import ExportFolder
 from stepbid.adapters.store.sql import SqlStore
+from stepbid.adapters.workers import WorkerPool
 from stepbid.bidding.day_ahead import Desk
 from stepbid.bidding.errors import SourceError, StoreError
 from stepbid.bidding.ports import BidFormat
@@ -43,7 +44,10 @@ class Wiring:
         self._open.callback(connector.close)
         self.store = SqlStore(connector)
         self.exporter = ExportFolder(folder / settings.store.export_dir.expanduser())
-        self.desk = Desk(settings, self.sources, formats_for, self.store, self.exporter, clock)
+        workers = WorkerPool(settings.compute)
+        self.desk = Desk(
+            settings, self.sources, formats_for, self.store, self.exporter, workers, clock
+        )
 
     def __enter__(self) -> Self:
         return self

@@ -1,17 +1,17 @@
-"""A portfolio's price and load, aligned by interval, as known at one instant."""
+"""What is known about a portfolio at one instant."""
 
 import hashlib
 from collections import Counter
+from collections.abc import Callable
 from dataclasses import dataclass
 from datetime import datetime, timedelta
-from zoneinfo import ZoneInfo
 
 import numpy as np
 
-from stepbid.bidding.auctions import DAY, in_words, local_day, midnight
+from stepbid.bidding.auctions import DAY, Auction, in_words, local_day, midnight
 from stepbid.bidding.errors import TooLittleHistoryError
 from stepbid.bidding.ports import HistorySource
-from stepbid.bidding.readings import HOUR, Readings
+from stepbid.bidding.readings import HOUR, NOTHING, Readings
 from stepbid.config.portfolio import Portfolio, Strategy
 from stepbid.solver.arrays import Floats, Ints
 
@@ -36,28 +36,71 @@ class History:
     def days(self) -> float:
         return float(self.hours.sum()) / 24
 
+
+@dataclass(frozen=True, eq=False)
+class Knowledge:
+    at: datetime
+    metered_until: datetime
+    since: datetime
+    history: History
+    """As far back as the model looks."""
+    recent: History
+    """The last `recent_days` of it, by which its quality is judged."""
+    prices: Readings
+    """To the end of today, whose auction has been held."""
+    features: dict[str, Readings]
+    """To the end of the delivery day."""
+    up_prices: Readings
+    down_prices: Readings
+
     def digest(self) -> str:
-        columns = self.start, self.end, self.price, self.load_mw
-        return hashlib.sha256(b"".join(column.tobytes() for column in columns)).hexdigest()
+        history, digest = self.history, hashlib.sha256()
+        loads = Readings(history.start, history.end, history.load_mw)
+        for series in loads, self.prices, self.up_prices, self.down_prices, *self.features.values():
+            for column in np.array(len(series)), series.start, series.end, series.value:
+                digest.update(column.tobytes())
+        return digest.hexdigest()
 
 
-def read_history(
-    source: HistorySource, portfolio: Portfolio, known_at: datetime, zone: ZoneInfo
-) -> History:
-    # The window starts at a midnight, so that it does not creep between two runs on one day.
-    metered_until = known_at - timedelta(hours=portfolio.metering_lag_hours)
-    since = midnight(local_day(metered_until, zone) - portfolio.history_days * DAY, zone)
-    published_until = midnight(local_day(known_at, zone) + DAY, zone)
+def read_knowledge(
+    source: HistorySource, portfolio: Portfolio, auction: Auction, at: datetime
+) -> Knowledge:
+    zone, node = auction.rules.zone, portfolio.node
+    metered_until = at - timedelta(hours=portfolio.metering_lag_hours)
+    # Windows start at a midnight, so that they do not creep between two runs on one day.
+    since, recently = (
+        midnight(local_day(metered_until, zone) - days * DAY, zone)
+        for days in (portfolio.days_to_read, portfolio.recent_days)
+    )
+    prices = source.prices(node, since, midnight(local_day(at, zone) + DAY, zone))
+    load = total([source.loads(meter, since, metered_until) for meter in portfolio.meters])
+    recent = align(prices, load.between(recently, metered_until))
+    require_enough(recent, portfolio, load)
 
-    prices = source.prices(portfolio.node, since, published_until)
-    meters = [source.loads(meter, since, metered_until) for meter in portfolio.meters]
-    history = align(prices, total(meters))
-    require_enough(history, portfolio)
-    return history
+    features = {
+        name: optional(source.feature, name, key, since, auction.periods[-1].end)
+        for name, key in sorted(portfolio.features.items())
+    }
+    up = down = NOTHING
+    if portfolio.quantile == "auto":
+        up = optional(source.imbalance_prices, "up", node, recently, metered_until)
+        down = optional(source.imbalance_prices, "down", node, recently, metered_until)
+    history = align(prices, load)
+    return Knowledge(at, metered_until, since, history, recent, prices, features, up, down)
+
+
+def optional(read: Callable[..., Readings], *arguments: object) -> Readings:
+    """A bid can do without a series that has stopped, and then says so."""
+    try:
+        return read(*arguments)
+    except TooLittleHistoryError:
+        return NOTHING
 
 
 def total(meters: list[Readings]) -> Readings:
     """The sum, wherever every meter has a value. Half a sum would look like price response."""
+    if len(meters) == 1:
+        return meters[0]
     edges = np.unique(np.concatenate([edge for m in meters for edge in (m.start, m.end)]))
     values = np.array([meter.at(edges[:-1]) for meter in meters])
     left_out = sum((meter.left_out for meter in meters), Counter[str]())
@@ -81,14 +124,14 @@ def align(prices: Readings, load: Readings) -> History:
     return History(paired.start, paired.end, price, paired.value, coverage, left_out)
 
 
-def require_enough(history: History, strategy: Strategy) -> None:
+def require_enough(history: History, strategy: Strategy, load: Readings) -> None:
     if history.days and history.days >= strategy.min_history_days:
         return
-    newest = f", up to {in_words(history.end[-1])}" if history.days else ""
+    newest = f" The newest load ended {in_words(load.end[-1])}." if len(load) else ""
     left_out = f" Left out: {counted(history.left_out)}." if history.left_out else ""
     raise TooLittleHistoryError(
-        f"too little history: {history.days:.3g} days have both price and load{newest}, and "
-        f"min_history_days is {strategy.min_history_days:g}.{left_out}"
+        f"too little history: {history.days:.3g} days of the last {strategy.recent_days} have both "
+        f"price and load, and min_history_days is {strategy.min_history_days:g}.{newest}{left_out}"
     )
 
 

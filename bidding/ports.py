@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable, Iterable, Iterator
 from datetime import datetime
 from pathlib import Path
-from typing import TYPE_CHECKING, Protocol
+from typing import TYPE_CHECKING, Protocol, TypeVar
 
 if TYPE_CHECKING:
     from stepbid.bidding.auctions import Auction
@@ -13,6 +14,9 @@ if TYPE_CHECKING:
     from stepbid.bidding.revisions import Draft, Revision
     from stepbid.config.portfolio import Portfolio
 
+T = TypeVar("T")
+R = TypeVar("R")
+
 
 class HistorySource(Protocol):
     """Each call gives the intervals that lie wholly between `start` and `end`."""
@@ -20,6 +24,18 @@ class HistorySource(Protocol):
     def prices(self, node: str, start: datetime, end: datetime) -> Readings: ...
 
     def loads(self, meter: str, start: datetime, end: datetime) -> Readings: ...
+
+    def feature(self, name: str, key: str, start: datetime, end: datetime) -> Readings: ...
+
+    def imbalance_prices(self, kind: str, node: str, start: datetime, end: datetime) -> Readings:
+        """`kind` is up, down or single."""
+
+
+class Workers(Protocol):
+    count: int
+
+    def map(self, work: Callable[[T], R], tasks: Iterable[T]) -> Iterator[R]:
+        """In order, and taking tasks only as there is room. The work must be safe to repeat."""
 
 
 class BidFormat(Protocol):

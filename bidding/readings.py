@@ -2,6 +2,7 @@
 
 from collections import Counter
 from dataclasses import dataclass, field
+from datetime import datetime
 from typing import Self
 
 import numpy as np
@@ -33,6 +34,9 @@ class Readings:
         left_out = self.left_out + Counter({reason: int((~kept).sum())} if reason else {})
         return type(self)(self.start[kept], self.end[kept], self.value[kept], left_out)
 
+    def between(self, start: datetime, end: datetime) -> Self:
+        return self.where((self.start >= start.timestamp()) & (self.end <= end.timestamp()))
+
     def at(self, instants: Ints) -> Floats:
         """The value in force at each instant, or NaN."""
         if not len(self):
@@ -44,12 +48,16 @@ class Readings:
         """The mean over each of these ordered intervals, or NaN where any part is missing."""
         if not len(start):
             return np.empty(0)
-        edges = np.unique(np.concatenate((self.start, self.end, start, end)))
+        edges = np.sort(np.concatenate((self.start, self.end, start, end)), kind="stable")
+        edges = edges[np.diff(edges, prepend=edges[0] - 1) > 0]
         pieces = np.append(self.at(edges[:-1]) * np.diff(edges), 0.0)
         spans = np.searchsorted(edges, np.column_stack((start, end)).ravel())
         # Rounded, so that equal prices stay equal and on their tick.
         mean: Floats = np.add.reduceat(pieces, spans)[::2] / (end - start)
         return mean.round(9)
+
+
+NOTHING = Readings(np.empty(0, np.int64), np.empty(0, np.int64), np.empty(0))
 
 
 def from_rows(

@@ -27,6 +27,25 @@ class PeriodRecord(BaseModel):
     """How the market's rules and the desk's limits made the blocks differ from the curve."""
 
 
+class ModelChoice(BaseModel):
+    """What made the curves, and why."""
+
+    model_config = ConfigDict(frozen=True)
+
+    shares: dict[str, float]
+    reason: str
+    fell_back: bool = False
+    errors_mw: dict[str, float] = {}
+    """Each candidate's mean absolute error on days that it had not seen."""
+    features: list[str] = []
+    quantile: float | None = None
+    quantile_reason: str = ""
+
+    def __str__(self) -> str:
+        mix = ", ".join(f"{share:.0%} {name}" for name, share in self.shares.items())
+        return f"{mix} ({self.reason})"
+
+
 class Draft(BaseModel):
     """A bid and all that explains it, before it has a number."""
 
@@ -44,6 +63,7 @@ class Draft(BaseModel):
     history_days: float
     coverage: float
     left_out: dict[str, int]
+    model: ModelChoice | None = None
     periods: list[PeriodRecord]
     holds: dict[str, str]
     notes: list[str]

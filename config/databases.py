@@ -90,9 +90,20 @@ class Source(Database):
     prices: PriceMapping
     loads: LoadMapping
     positions: LoadMapping | None = None
+    up_prices: PriceMapping | None = None
+    down_prices: PriceMapping | None = None
+    imbalance_prices: PriceMapping | None = None
+    features: dict[str, Mapping] = {}
+
+    @property
+    def settlement(self) -> dict[str, PriceMapping]:
+        kinds = {"up": self.up_prices, "down": self.down_prices, "single": self.imbalance_prices}
+        return {kind: mapping for kind, mapping in kinds.items() if mapping}
 
     @model_validator(mode="after")
-    def _has_url(self) -> Self:
+    def _complete(self) -> Self:
         if self.url is None and self.url_env is None:
             raise ValueError("give url or url_env")
+        if (self.up_prices is None) != (self.down_prices is None):
+            raise ValueError("give both up_prices and down_prices, or neither")
         return self

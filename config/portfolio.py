@@ -8,9 +8,12 @@ from pydantic import Field, field_validator, model_validator
 from stepbid.config.section import Calendar, Name, Section
 
 Method = Literal["exact", "heuristic"]
-ModelName = Literal["similar", "pooled"]
+ModelName = Literal["auto", "boosted", "similar", "pooled", "flat", "last-week"]
 Share = Annotated[float, Field(gt=0, lt=1)]
 Positive = Annotated[float, Field(gt=0)]
+
+RECORD_DAYS = 28  # on which models are judged
+_LAGS_DAYS = 45  # that a model reads before its first day, for weekly means and the like
 
 
 class Methods(Section):
@@ -21,8 +24,9 @@ class Methods(Section):
 class Strategy(Section):
     """How history becomes curves."""
 
-    model: ModelName = "similar"
-    history_days: Annotated[int, Field(ge=1, le=3660)] = 90
+    model: ModelName = "auto"
+    features: dict[str, Name] = {}
+    history_days: Annotated[int, Field(ge=1, le=3660)] | None = None
     min_history_days: Annotated[float, Field(ge=0)] = 7
     metering_lag_hours: Annotated[float, Field(ge=0, le=24 * 366)] = 0
     holidays: Calendar | None = None
@@ -30,11 +34,35 @@ class Strategy(Section):
     max_steps: int | Literal["auto"] = 8
     min_step_gain: Share = 0.02
     method: Methods = Methods()
-    quantile: Share | None = None
+    quantile: float | Literal["auto", "mean"] | None = None
+    short_cost: Positive | None = None
+    long_cost: Positive | None = None
     step_min: Annotated[float, Field(ge=0)] = 0
     min_load_mw: float = 0
     max_load_mw: float | None = None
     time_limit_seconds: Positive = 300
+
+    @property
+    def recent_days(self) -> int:
+        return self.history_days or 90
+
+    @property
+    def training_days(self) -> int:
+        return self.history_days or 365
+
+    @property
+    def days_to_read(self) -> int:
+        if self.model in ("similar", "pooled"):
+            return self.recent_days
+        learns = self.model in ("auto", "boosted")
+        return (self.training_days if learns else self.recent_days) + RECORD_DAYS + _LAGS_DAYS
+
+    @field_validator("quantile", mode="before")
+    @classmethod
+    def _share_or_word(cls, share: object) -> object:
+        if share not in (None, "auto", "mean") and not (isinstance(share, float) and 0 < share < 1):
+            raise ValueError('must lie between 0 and 1, or be "auto" or "mean"')
+        return share
 
     @field_validator("max_steps", mode="before")
     @classmethod
@@ -58,7 +86,9 @@ class Strategy(Section):
     def _consistent(self) -> Self:
         if self.max_load_mw is not None and self.max_load_mw < self.min_load_mw:
             raise ValueError("max_load_mw is below min_load_mw")
-        if self.min_history_days > self.history_days:
+        if (self.short_cost is None) != (self.long_cost is None):
+            raise ValueError("give both short_cost and long_cost, or neither")
+        if self.min_history_days > self.recent_days:
             raise ValueError("min_history_days is above history_days")
         return self
 

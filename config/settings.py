@@ -14,16 +14,23 @@ from stepbid.config.portfolio import Portfolio
 from stepbid.config.section import Calendar, Name, Section
 
 
+class Compute(Section):
+    workers: Annotated[int, Field(ge=1, le=256)] | None = None
+    dask_scheduler: str | None = None
+    timeout_seconds: Annotated[float, Field(gt=0)] = 30
+
+
 class Settings(Section):
     store: Store = Store()
+    compute: Compute = Compute()
     sources: dict[Name, Source]
     markets: dict[Name, Market] = {}
     portfolios: Annotated[list[Portfolio], Field(min_length=1)]
 
     def rules(self, market: str, day: date) -> Rules:
-        return Rules.model_validate(market_rules.on_day(self._market(market), day))
+        return Rules.model_validate(market_rules.on_day(self.market(market), day))
 
-    def _market(self, name: str) -> Market:
+    def market(self, name: str) -> Market:
         built_in = market_rules.built_in().get(name, {})
         return market_rules.overlay(built_in, self.markets.get(name, {}))
 
@@ -31,7 +38,7 @@ class Settings(Section):
     def _markets_hold_on_every_day(self) -> Self:
         for name in self.markets:
             try:
-                for day in {date.max, *market_rules.change_days(self._market(name))}:
+                for day in {date.max, *market_rules.change_days(self.market(name))}:
                     rules = self.rules(name, day)
                     calendars = {rules.holidays, *(area.holidays for area in rules.areas.values())}
                     TypeAdapter(set[Calendar]).validate_python(calendars)
@@ -48,11 +55,11 @@ class Settings(Section):
         if uses > 1:
             raise ValueError(f'two portfolios are named "{name}"')
         for portfolio in self.portfolios:
-            if mistake := self._mistake_in(portfolio):
+            if mistake := self.mistake_in(portfolio):
                 raise ValueError(f'portfolio "{portfolio.name}": {mistake}')
         return self
 
-    def _mistake_in(self, portfolio: Portfolio) -> str | None:
+    def mistake_in(self, portfolio: Portfolio) -> str | None:
         markets = [*market_rules.built_in(), *self.markets]
         if portfolio.source not in self.sources:
             return f'unknown source "{portfolio.source}"; {one_of(portfolio.source, self.sources)}'
@@ -61,7 +68,12 @@ class Settings(Section):
         rules = self.rules(portfolio.market, date.max)
         if rules.areas and portfolio.area not in rules.areas:
             return f"area must be one of {', '.join(rules.areas)}"
-        currency = self.sources[portfolio.source].prices.currency
-        if currency not in (None, rules.currency):
-            return f"its prices are in {currency}, but {portfolio.market} is in {rules.currency}"
+        source = self.sources[portfolio.source]
+        for prices in filter(None, (source.prices, *source.settlement.values())):
+            if prices.currency not in (None, rules.currency):
+                return f"its prices are in {prices.currency}, but its market is in {rules.currency}"
+        for feature in portfolio.features.keys() - source.features.keys():
+            return f'its source has no feature "{feature}"; {one_of(feature, source.features)}'
+        if portfolio.quantile == "auto" and not source.up_prices:
+            return 'quantile = "auto" needs up_prices and down_prices in its source'
         return None

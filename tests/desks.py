@@ -32,6 +32,8 @@ PUMPS = {
 def settings_text(*portfolios, url="sqlite:///platform.db", more=""):
     """Each portfolio is given by how it differs from PUMPS."""
     text = SOURCE.format(url=json.dumps(url)) + more
+    if "[compute]" not in more:
+        text += "\n[compute]\nworkers = 1\n"
     for changes in portfolios or [{}]:
         lines = (f"{key} = {json.dumps(value)}\n" for key, value in (PUMPS | changes).items())
         text += "\n[[portfolios]]\n" + "".join(lines)

@@ -5,11 +5,11 @@ from typing import Annotated
 
 import typer
 
-from stepbid.adapters.cli import check, demo, fit, init, run
+from stepbid.adapters.cli import backtest, check, demo, fit, init, run
 from stepbid.adapters.cli.terminal import complain
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
-for command in demo.demo, init.init, check.check, run.run, fit.fit:
+for command in demo.demo, init.init, check.check, run.run, backtest.backtest, fit.fit:
     app.command()(command)
 
 

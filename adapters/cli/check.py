@@ -46,8 +46,11 @@ def _tests(
     yield "store", wiring.store.migrate
     yield f"export folder {shortest(wiring.exporter.root)}", wiring.exporter.check
     for name, source in settings.sources.items():
-        if source.positions:
-            yield f'positions in "{name}"', partial(wiring.sources[name].check, source.positions)
+        others = {"positions": source.positions, **source.features}
+        others |= {f"{kind} prices": mapping for kind, mapping in source.settlement.items()}
+        for series, mapping in others.items():
+            if mapping:
+                yield f'{series} in "{name}"', partial(wiring.sources[name].check, mapping)
     for portfolio in settings.portfolios:
         yield f'portfolio "{portfolio.name}"', partial(_inspect, wiring, portfolio, now)
 
@@ -56,12 +59,14 @@ def _inspect(wiring: Wiring, portfolio: Portfolio, now: datetime) -> tuple[list[
     from stepbid.bidding.auctions import in_words
     from stepbid.bidding.checks import require_biddable
     from stepbid.bidding.day_ahead import auction_for
-    from stepbid.bidding.history import counted, read_history
+    from stepbid.bidding.history import counted, read_knowledge
     from stepbid.bidding.review import doubts_about_history
+    from stepbid.bidding.settlement import quantile_for
 
     auction = auction_for(wiring.desk.settings, portfolio, None, now)
     require_biddable(portfolio, auction)
-    history = read_history(wiring.sources[portfolio.source], portfolio, now, auction.rules.zone)
+    known = read_knowledge(wiring.sources[portfolio.source], portfolio, auction, now)
+    history = known.recent
     price, load = history.price, history.load_mw
     findings = [
         f"{history.days:.1f} days of history, {history.coverage:.1%} covered, "
@@ -71,4 +76,8 @@ def _inspect(wiring: Wiring, portfolio: Portfolio, now: datetime) -> tuple[list[
         f"left out: {counted(history.left_out) or 'nothing'}",
         f"the gate for {auction.day} is at {in_words(auction.gate)}",
     ]
+    for name, series in known.features.items():
+        findings.append(f"{name} runs to {in_words(series.end[-1])}" if series else f"no {name}")
+    if portfolio.quantile == "auto":
+        findings.append("quantile {}: {}".format(*quantile_for(portfolio, known)))
     return findings, list(doubts_about_history(history, portfolio, now).values())

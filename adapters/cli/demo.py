@@ -5,7 +5,7 @@ from __future__ import annotations
 import shlex
 import sqlite3
 import sys
-from datetime import UTC, datetime, time
+from datetime import UTC, datetime, time, timedelta
 from decimal import Decimal
 from importlib.resources import files
 from pathlib import Path
@@ -38,14 +38,16 @@ def demo() -> None:
     tell()
     config = _lay_out(now)
     with Wiring(config, clock=lambda: morning) as wiring:
-        outcomes = bid_and_report(wiring.desk)
-    if outcomes[0].revision is None or any(outcome.error for outcome in outcomes):
-        raise typer.Exit(1)
-    _show_bid(outcomes[0].revision.draft)
+        bids = bid_and_report(wiring.desk)
+        if any(bid["error"] for bid in bids):
+            raise typer.Exit(1)
+        _show_bid(wiring.store.load(bids[0]["revision"]).draft)
 
     program = "stepbid" if which("stepbid") else shlex.quote(str(shortest(Path(sys.argv[0]))))
     tell("\nNext:", "bold")
     tell(f"  {program} check --config {config}   # see the data behind this bid")
+    month_ago = (now - timedelta(days=30)).date()
+    tell(f"  {program} backtest --config {config} --from {month_ago} --html report.html")
     tell(f"  {program} demo   # again, after you edit {config}")
     tell(f"  {program} init   # settings for your own database")
 

@@ -3,30 +3,18 @@
 from __future__ import annotations
 
 import math
-from enum import StrEnum
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 import typer
 
 from stepbid.adapters.cli import terminal
-from stepbid.adapters.cli.options import DecimalMark, Json, LoadColumn, PriceColumn, Quantile
-from stepbid.adapters.cli.run import FIRST_USE
+from stepbid.adapters.cli.options import DecimalMark, Json, LoadColumn, PriceColumn, parse_steps
 
 if TYPE_CHECKING:
     from stepbid.solver import Fit, StepChoice
 
 _MOST_PLOTTED_STEPS = 100
-
-
-class Method(StrEnum):
-    EXACT = "exact"
-    HEURISTIC = "heuristic"
-
-
-class Rule(StrEnum):
-    ELBOW = "elbow"
-    CV = "cv"
 
 
 def fit(
@@ -35,15 +23,20 @@ def fit(
     price: PriceColumn = None,
     load: LoadColumn = None,
     decimal: DecimalMark = None,
-    quantile: Quantile = None,
+    quantile: Annotated[
+        float | None, typer.Option(help="Fit this quantile of the load, and not its mean.")
+    ] = None,
     step_min: Annotated[float, typer.Option(help="The narrowest step, in price.")] = 0.0,
-    method: Annotated[Method, typer.Option(help="Proven, or quick.")] = Method.EXACT,
+    method: Annotated[
+        Literal["exact", "heuristic"], typer.Option(help="Proven, or quick.")
+    ] = "exact",
     time_limit: Annotated[
         float | None, typer.Option(help="Seconds, after which the best so far is taken.")
     ] = None,
     rule: Annotated[
-        Rule, typer.Option(help="How auto chooses; cv needs the rows in time order.")
-    ] = Rule.ELBOW,
+        Literal["elbow", "cv"],
+        typer.Option(help="How auto chooses; cv needs the rows in time order."),
+    ] = "elbow",
     min_gain: Annotated[
         float, typer.Option(help="The share of the error that a step must remove, for the elbow.")
     ] = 0.02,
@@ -53,12 +46,11 @@ def fit(
     as_json: Json = False,
 ) -> None:
     """Fit one curve to the prices and loads in a file."""
-    if steps != "auto" and not (steps.isdecimal() and int(steps[:9]) > 0):
-        raise typer.BadParameter("must be a whole number from 1, or auto", param_hint="--steps")
+    most_steps = parse_steps(steps)
     if plot and plot.suffix.lower() not in (".png", ".svg", ".pdf"):
         raise typer.BadParameter("must end in .png, .svg or .pdf", param_hint="--plot")
     options: dict[str, Any] = {
-        "method": method.value,
+        "method": method,
         "quantile": quantile,
         "step_min": step_min,
         "time_limit": time_limit,
@@ -68,17 +60,17 @@ def fit(
     from stepbid.adapters.files.observations import read_observations
     from stepbid.solver import choose_steps, fit_curve
 
-    with terminal.progress_bar(FIRST_USE):
+    with terminal.progress_bar("fitting"):
         rows = read_observations(file, price, load, decimal)
         data, choice = (rows.price, rows.load), None
-        if steps == "auto":
-            choice = choose_steps(*data, rule=rule.value, min_gain=min_gain, **options)
+        if isinstance(most_steps, str):
+            choice = choose_steps(*data, rule=rule, min_gain=min_gain, **options)
             fitted, allowed = choice.fit, choice.steps
         else:
-            fitted = fit_curve(*data, int(steps), **options)
+            fitted = fit_curve(*data, most_steps, **options)
             allowed = len(fitted.curve.levels)
         if plot:
-            from stepbid.adapters.files.plot import plot_fit
+            from stepbid.adapters.reports.fit_plot import plot_fit
 
             most = min(allowed + 4, _MOST_PLOTTED_STEPS)
             errors = (choice or choose_steps(*data, most, **options)).errors

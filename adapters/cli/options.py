@@ -50,10 +50,10 @@ def _decimal_mark(mark: str | None) -> str | None:
     return mark
 
 
-def _quantile(quantile: float | None) -> float | None:
-    if quantile is not None and not 0 < quantile < 1:
-        raise typer.BadParameter("must lie between 0 and 1")
-    return quantile
+def parse_steps(text: str) -> int | str:
+    if text != "auto" and not (text.isdecimal() and len(text) < 10 and int(text)):
+        raise typer.BadParameter("must be a whole number from 1, or auto", param_hint="--steps")
+    return text if text == "auto" else int(text)
 
 
 PriceColumn = Annotated[
@@ -68,8 +68,4 @@ DecimalMark = Annotated[
     typer.Option(
         metavar=".|,", callback=_decimal_mark, help="The decimal mark, if the file does not tell."
     ),
-]
-Quantile = Annotated[
-    float | None,
-    typer.Option(callback=_quantile, help="Fit this quantile of the load, and not its mean."),
 ]

@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from datetime import date, datetime
-from enum import StrEnum
-from typing import TYPE_CHECKING, Annotated
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 import typer
 
@@ -15,16 +16,10 @@ if TYPE_CHECKING:
     from stepbid.bidding.day_ahead import Desk, Outcome
     from stepbid.bidding.revisions import Revision
 
-FIRST_USE = "working (the first run compiles the solver)"
-
-
-class AuctionName(StrEnum):
-    DAY_AHEAD = "day-ahead"
-
 
 def run(
     config: Config = DEFAULT_CONFIG,
-    auction: Annotated[AuctionName, typer.Option(help="The auction.")] = AuctionName.DAY_AHEAD,
+    auction: Annotated[Literal["day-ahead"], typer.Option(help="The auction.")] = "day-ahead",
     day: Annotated[
         date | None,
         typer.Option(parser=parse_day, metavar="DAY", help="Of delivery.", show_default="tomorrow"),
@@ -43,28 +38,36 @@ def run(
     from stepbid.adapters.wiring import Wiring
 
     with Wiring(config) as wiring:
-        outcomes = bid_and_report(wiring.desk, day, as_of, as_json=as_json)
-    raise typer.Exit(1 if any(outcome.error for outcome in outcomes) else 0)
+        bids = bid_and_report(wiring.desk, day, as_of, as_json=as_json)
+    raise typer.Exit(1 if any(bid["error"] for bid in bids) else 0)
 
 
 def bid_and_report(
     desk: Desk, day: date | None = None, as_of: datetime | None = None, *, as_json: bool = False
-) -> list[Outcome]:
+) -> list[dict[str, Any]]:
     from stepbid.bidding.day_ahead import run_day_ahead
 
-    with terminal.progress_bar(FIRST_USE) as advance:
-        outcomes = list(run_day_ahead(desk, day, as_of, advance))
+    # Only a summary of each revision is kept, since there may be thousands.
+    bids, rows = [], []
+    messages: list[tuple[str, str]] = []
+    with terminal.progress_bar("bidding (the first run also compiles the solver)") as advance:
+        for outcome in run_day_ahead(desk, day, as_of):
+            bids.append(_as_json(outcome))
+            messages.extend(_messages(outcome))
+            if outcome.revision:
+                rows.append(_as_row(outcome.revision, outcome.is_new))
+            advance(len(desk.settings.portfolios))
     if as_json:
-        terminal.say_json({"bids": [_as_json(outcome) for outcome in outcomes]})
-    elif rows := [_as_row(o.revision, o.is_new) for o in outcomes if o.revision]:
+        terminal.say_json({"bids": bids})
+    elif rows:
         header = "Portfolio", "Day", "Status", "Revision", "Optimal", "History"
         terminal.say_table(header, rows, words=3)
         terminal.say()
-        for path in (path for outcome in outcomes for path in outcome.files):
-            terminal.say(str(terminal.shortest(path)))
-    for outcome in outcomes:
-        _tell_about(outcome)
-    return outcomes
+        for path in (path for bid in bids for path in bid["files"]):
+            terminal.say(str(terminal.shortest(Path(path))))
+    for message in messages:
+        terminal.tell(*message)
+    return bids
 
 
 def _as_row(revision: Revision, is_new: bool) -> tuple[object, ...]:
@@ -79,7 +82,7 @@ def _as_row(revision: Revision, is_new: bool) -> tuple[object, ...]:
     )
 
 
-def _as_json(outcome: Outcome) -> dict[str, object]:
+def _as_json(outcome: Outcome) -> dict[str, Any]:
     revision = outcome.revision
     return {
         "portfolio": outcome.portfolio,
@@ -91,13 +94,14 @@ def _as_json(outcome: Outcome) -> dict[str, object]:
     }
 
 
-def _tell_about(outcome: Outcome) -> None:
+def _messages(outcome: Outcome) -> Iterator[tuple[str, str]]:
+    """Each with its style."""
     subject = f'portfolio "{outcome.portfolio}"'
     if outcome.revision is None:
-        terminal.complain(f"{subject}: {outcome.error}")
+        yield f"error: {subject}: {outcome.error}", "red"
         return
     draft = outcome.revision.draft
     for reason in draft.holds.values():
-        terminal.tell(f"{'warning' if draft.replay else 'held'}: {subject}: {reason}", "yellow")
+        yield f"{'warning' if draft.replay else 'held'}: {subject}: {reason}", "yellow"
     for note in outcome.notes:
-        terminal.tell(f"note: {subject}: {note}", "dim")
+        yield f"note: {subject}: {note}", "dim"

@@ -7,7 +7,7 @@ from pathlib import Path
 
 from rich import box
 from rich.console import Console
-from rich.progress import BarColumn, Progress, SpinnerColumn, TextColumn
+from rich.progress import BarColumn, Progress, SpinnerColumn, TimeElapsedColumn
 from rich.table import Column, Table
 from rich.text import Text
 
@@ -57,20 +57,12 @@ def shortest(path: Path) -> Path:
 
 
 @contextmanager
-def progress_bar(doing: str) -> Iterator[Callable[[str, int], None]]:
-    """Yields a function to call with a name and its total, once for each piece of work done."""
+def progress_bar(doing: str) -> Iterator[Callable[[int], None]]:
+    """Yields a function to call, with the number of pieces, as each piece of work is done."""
     console = _console(stderr=True)
-    columns = SpinnerColumn(), TextColumn("{task.description}", markup=False), BarColumn()
+    columns = SpinnerColumn(), doing, BarColumn(), TimeElapsedColumn()
     with Progress(
         *columns, console=console, transient=True, disable=not console.is_terminal
     ) as bar:
-        task, current = bar.add_task(doing, total=None), None
-
-        def advance(name: str, total: int) -> None:
-            nonlocal current
-            if name != current:
-                current = name
-                bar.reset(task, total=total, description=name)
-            bar.advance(task)
-
-        yield advance
+        task = bar.add_task(doing, total=None)
+        yield lambda pieces: bar.update(task, total=pieces, advance=1)

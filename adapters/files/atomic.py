@@ -5,6 +5,15 @@ import secrets
 from collections.abc import Mapping
 from pathlib import Path
 
+from stepbid.bidding.errors import FileError
+
+
+def write_file(path: Path, content: bytes) -> None:
+    try:
+        write_together({path: content})
+    except OSError as error:
+        raise FileError(f"cannot write {path}: {error.strerror}") from None
+
 
 def write_together(files: Mapping[Path, bytes]) -> None:
     """None takes its name until all are safely on disk, so a full disk leaves none."""

@@ -54,14 +54,16 @@ class Table:
     """Rows left out because they begin with a word like "Total"."""
 
 
-def read_table(path: Path, wanted: Sequence[Wanted]) -> Table:
+def read_table(path: Path, wanted: Sequence[Wanted], optional: Sequence[str] = ()) -> Table:
+    """The wanted columns, and then those optional ones that are there."""
     text = read_text(path, MAX_MEGABYTES, legacy=True)
     try:
         separator, skip, header = _find_header(path, text, wanted)
         places = [_place(path, header, column) for column in wanted]
+        places += [n for n, name in enumerate(header) if name.strip().casefold() in optional]
         lines: list[int] = []
         totals = 0
-        cells: list[list[str]] = [[] for _ in wanted]
+        cells: list[list[str]] = [[] for _ in places]
         for line, row in islice(_rows(text, separator, strict=True), skip + 1, None):
             if not "".join(row).strip() or row == header or row[0].startswith("#"):
                 continue

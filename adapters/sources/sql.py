@@ -17,7 +17,7 @@ from stepbid.bidding.errors import (
     TooLittleHistoryError,
 )
 from stepbid.bidding.history import counted
-from stepbid.bidding.readings import Readings, from_rows
+from stepbid.bidding.readings import NOTHING, Readings, from_rows
 from stepbid.config.databases import Mapping, Source
 from stepbid.config.mistakes import one_of
 from stepbid.solver.arrays import Floats
@@ -34,6 +34,13 @@ class SqlSource:
 
     def loads(self, meter: str, start: datetime, end: datetime) -> Readings:
         return self._read(self._settings.loads, "meter", meter, start, end)
+
+    def feature(self, name: str, key: str, start: datetime, end: datetime) -> Readings:
+        return self._read(self._settings.features[name], f"{name} key", key, start, end)
+
+    def imbalance_prices(self, kind: str, node: str, start: datetime, end: datetime) -> Readings:
+        mapping = self._settings.settlement.get(kind)
+        return self._read(mapping, "node", node, start, end) if mapping else NOTHING
 
     def check(self, mapping: Mapping) -> None:
         """That the table and its columns are there."""

@@ -66,7 +66,7 @@ def test_settings_saved_on_windows(tmp_path, encoding):
             'portfolios[1].max_step: is not a setting; did you mean "max_steps"',
         ),
         ([{"max_steps": 0}], "", 'max_steps: must be a whole number from 1, or "auto"'),
-        ([{"quantile": 75}], "", "quantile: must be less than 1"),
+        ([{"quantile": 75}], "", "quantile: must lie between 0 and 1"),
         ([{"meters": "pumps"}], "", "meters: must be a list"),
         ([{"meters": ["a", "a"]}], "", "would double its load"),
         ([{"market": "nordpol"}], "", 'unknown market "nordpol"; did you mean "nordpool"'),
@@ -102,5 +102,5 @@ def test_a_mistake_is_named(tmp_path, portfolios, more, message):
 
 def test_prices_in_another_currency_are_refused(tmp_path):
     (tmp_path / "s.toml").write_text(settings_text().replace('"lmp"', '"lmp", unit = "DKK/MWh"'))
-    with pytest.raises(StepbidError, match="prices are in DKK, but nordpool is in EUR"):
+    with pytest.raises(StepbidError, match="prices are in DKK, but its market is in EUR"):
         read_settings(tmp_path / "s.toml")

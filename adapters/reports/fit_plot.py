@@ -8,8 +8,7 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from stepbid.adapters.files.atomic import write_together
-from stepbid.bidding.errors import FileError
+from stepbid.adapters.files.atomic import write_file
 from stepbid.solver import Fit
 from stepbid.solver.arrays import Floats
 
@@ -51,7 +50,4 @@ def plot_fit(
 
     image = io.BytesIO()
     figure.savefig(image, format=path.suffix[1:].lower())
-    try:
-        write_together({path: image.getvalue()})
-    except OSError as error:
-        raise FileError(f"cannot write {path}: {error.strerror}") from None
+    write_file(path, image.getvalue())

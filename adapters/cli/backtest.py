@@ -1,0 +1,224 @@
+"""`stepbid backtest`."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from datetime import date
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any, Literal, get_args
+
+import typer
+from typer import Option
+
+from stepbid.adapters.cli import terminal
+from stepbid.adapters.cli.options import (
+    DecimalMark,
+    Json,
+    LoadColumn,
+    PriceColumn,
+    parse_day,
+    parse_steps,
+)
+
+if TYPE_CHECKING:
+    from stepbid.adapters.reports.backtest import Report
+    from stepbid.bidding.backtest import Subject, Trades
+    from stepbid.config.portfolio import ModelName
+    from stepbid.config.settings import Compute
+
+Model = Literal["auto", "boosted", "similar", "pooled", "flat", "last-week"]
+
+
+def backtest(
+    first: Annotated[
+        date, Option("--from", parser=parse_day, metavar="DAY", help="The first delivery day.")
+    ],
+    file: Annotated[
+        Path | None, typer.Argument(metavar="[FILE]", help="A CSV of time, price and load.")
+    ] = None,
+    last: Annotated[
+        date | None, Option("--to", parser=parse_day, metavar="DAY", help="The last one.")
+    ] = None,
+    config: Annotated[
+        Path | None, Option("--config", "-c", metavar="FILE", help="Test a portfolio, not a file.")
+    ] = None,
+    portfolio: Annotated[
+        str | None, Option(metavar="NAME", help="Which, if there are several.")
+    ] = None,
+    timezone: Annotated[str | None, Option(metavar="ZONE", help="Of the file's days.")] = None,
+    market: Annotated[
+        str | None, Option(metavar="NAME", help="Bid the file on this market's grid.")
+    ] = None,
+    time: Annotated[str | None, Option(metavar="COL", help="The column of start times.")] = None,
+    price: PriceColumn = None,
+    load: LoadColumn = None,
+    feature: Annotated[
+        list[str] | None, Option(metavar="COL", help="A forecast known at the gate; repeatable.")
+    ] = None,
+    decimal: DecimalMark = None,
+    model: Annotated[Model | None, Option(help="Only this model and the flat bids.")] = None,
+    steps: Annotated[str | None, Option(metavar="K|auto", help="The most steps.")] = None,
+    quantile: Annotated[str | None, Option(metavar="Q|auto|mean", help="What to bid.")] = None,
+    short_cost: Annotated[float | None, Option(help="Of each MWh bought too little.")] = None,
+    long_cost: Annotated[float | None, Option(help="Of each MWh bought too much.")] = None,
+    metering_lag: Annotated[
+        float | None, Option(metavar="HOURS", help="By which load is late at the gate.")
+    ] = None,
+    min_load: Annotated[float | None, Option(metavar="MW", help="The lowest level to bid.")] = None,
+    holidays: Annotated[str | None, Option(metavar="CODE", help="Like DE, DE-BY or none.")] = None,
+    workers: Annotated[int | None, Option(min=1, max=256, help="Processes to use.")] = None,
+    dask_scheduler: Annotated[
+        str | None, Option(metavar="ADDRESS", help="Use this cluster.")
+    ] = None,
+    out: Annotated[Path | None, Option(metavar="CSV", help="Write every period.")] = None,
+    html: Annotated[Path | None, Option(metavar="FILE", help="Write a report with plots.")] = None,
+    as_json: Json = False,
+) -> None:
+    """See what each model would have saved, bidding day by day on your own history."""
+    if (file is None) == (config is None):
+        raise typer.BadParameter("give a FILE or --config, and not both")
+    if last and last < first:
+        raise typer.BadParameter("is before --from", param_hint="--to")
+    if config and any((timezone, market, time, price, load, feature, decimal)):
+        raise typer.BadParameter("with --config, the zone, market and columns come from there")
+    for target in filter(None, (out, html)):
+        if not target.parent.is_dir() or target.resolve() == (file or config or Path()).resolve():
+            raise typer.BadParameter(f"{target} is the input, or its folder does not exist")
+    changes = _checked(
+        model=model,
+        max_steps=steps and parse_steps(steps),
+        quantile=quantile if quantile in (None, "auto", "mean") else _number(str(quantile)),
+        short_cost=short_cost,
+        long_cost=long_cost,
+        metering_lag_hours=metering_lag,
+        min_load_mw=min_load,
+        holidays=holidays,
+    )
+
+    from zoneinfo import ZoneInfo
+
+    from stepbid.adapters import subjects
+    from stepbid.adapters.files.series import read_series
+    from stepbid.adapters.wiring import Wiring
+    from stepbid.config.settings import Compute
+
+    if file:
+        zone = _zone(timezone)
+        columns: dict[str, Any] = {"time": time, "price": price, "load": load, "decimal": decimal}
+        archive = read_series(file, ZoneInfo(zone), features=feature or (), **columns)
+        subject, compute = subjects.subject_of_file(archive, zone, market, changes), Compute()
+    elif config:
+        with Wiring(config) as wiring:
+            subject = subjects.subject_of_portfolio(wiring, portfolio, first, last, changes)
+            compute = wiring.desk.settings.compute
+    given = {"workers": workers, "dask_scheduler": dask_scheduler}
+    compute = compute.model_copy(update={key: value for key, value in given.items() if value})
+
+    title = file.name if file else subject.portfolio.name
+    report = _run(title, subject, [model] if model else list(get_args(Model)), first, last, compute)
+    _show(report, as_json)
+    _write(report, out, html)
+
+
+def _number(text: str) -> float:
+    try:
+        return float(text)
+    except ValueError:
+        raise typer.BadParameter(
+            "must be a number, auto or mean", param_hint="--quantile"
+        ) from None
+
+
+def _checked(**options: object) -> dict[str, Any]:
+    from pydantic import ValidationError
+
+    from stepbid.config.mistakes import describe
+    from stepbid.config.portfolio import Strategy
+
+    given = {key: value for key, value in options.items() if value is not None}
+    try:
+        Strategy.model_validate(given)
+    except ValidationError as error:
+        raise typer.BadParameter(describe(error, Strategy)) from None
+    return given
+
+
+def _zone(name: str | None) -> str:
+    from stepbid.config.section import known_zone
+
+    if name is None:
+        raise typer.BadParameter("a file needs one, like Europe/Berlin", param_hint="--timezone")
+    try:
+        return known_zone(name)
+    except ValueError as error:
+        raise typer.BadParameter(str(error), param_hint="--timezone") from None
+
+
+def _run(
+    title: str,
+    subject: Subject,
+    models: list[ModelName],
+    first: date,
+    last: date | None,
+    compute: Compute,
+) -> Report:
+    from stepbid.adapters.reports.backtest import Report
+    from stepbid.adapters.workers import WorkerPool
+    from stepbid.bidding.backtest import BASELINES, backtest
+    from stepbid.bidding.scores import score
+
+    models = list(dict.fromkeys((*models, *BASELINES)))
+    with terminal.progress_bar("bidding day by day") as advance:
+        trades = backtest(subject, models, first, last, WorkerPool(compute), advance)
+    zone, notes = subject.auction(first).rules.timezone, list(_notes(subject, trades))
+    scores = score(trades.periods, models)
+    return Report(title, subject.portfolio.model, trades.periods, scores, zone, notes)
+
+
+def _notes(subject: Subject, trades: Trades) -> Iterator[str]:
+    from stepbid.bidding.history import align, counted, total
+
+    portfolio, archive, periods = subject.portfolio, subject.archive, trades.periods
+    grid = f"on the grid of {portfolio.market}" if subject.rounded else "with no rounding"
+    calendar = f"Public holidays: {portfolio.holidays}. " if portfolio.holidays else ""
+    yield f"{calendar}Curves have at most {portfolio.max_steps} steps, {grid}."
+    if len(quantiles := periods["quantile"].dropna()):
+        ends = dict.fromkeys(f"{end:.3g}" for end in (quantiles.min(), quantiles.max()))
+        yield f"Every model, the flat ones too, bid the quantile {' to '.join(ends)}."
+    unsettled = (periods["short_cost"] + periods["long_cost"]).isna()
+    if unsettled.all():
+        yield "For money, give imbalance prices, or --short-cost and --long-cost."
+    elif unsettled.any():
+        yield f"{unsettled.sum():,} periods have no imbalance price, and count only in MWh."
+    if portfolio.features:
+        yield "Features must be forecasts from before the gate; measured values flatter the result."
+    if (periods["load_mw"] < portfolio.min_load_mw).any():
+        yield f"Some load is below {portfolio.min_load_mw:g} MW, the lowest level; see --min-load."
+    if trades.days_without_a_bid:
+        yield f"{trades.days_without_a_bid} days lack history, price or load, and are not scored."
+    for model, days in trades.fallback_days.items():
+        yield f"{model} fell back to similar on {days} days."
+    if left_out := align(archive.day_ahead, total(list(archive.meters.values()))).left_out:
+        yield f"Left out: {counted(left_out)}."
+
+
+def _show(report: Report, as_json: bool) -> None:
+    if as_json:
+        terminal.say_json(report.as_json())
+    else:
+        terminal.say(f"{report.title}: {report.span}\n")
+        for header, rows in report.tables():
+            terminal.say_table(header, rows)
+            terminal.say()
+        terminal.say(report.verdict(), "bold")
+    for note in report.notes:
+        terminal.tell(f"note: {note}", "dim")
+
+
+def _write(report: Report, out: Path | None, html: Path | None) -> None:
+    from stepbid.adapters.files.atomic import write_file
+
+    for path, content in (out, report.as_csv), (html, report.as_html):
+        if path:
+            write_file(path, content())
+            terminal.tell(f"Wrote {path}")

@@ -1,0 +1,106 @@
+"""What a backtest found, as rows, CSV, JSON and one self-contained page."""
+
+from collections.abc import Iterator
+from dataclasses import asdict, dataclass
+from importlib.resources import files
+
+import numpy as np
+import pandas as pd
+
+from stepbid.bidding.scores import REFERENCE, Score, Total, cost
+
+
+@dataclass(frozen=True)
+class Report:
+    title: str
+    model: str
+    """The chosen one."""
+    periods: pd.DataFrame
+    scores: list[Score]
+    timezone: str
+    notes: list[str]
+
+    @property
+    def span(self) -> str:
+        days = self.periods["day"]
+        return f"{days.iloc[0]} to {days.iloc[-1]}, {len(self.periods):,} periods"
+
+    @property
+    def has_cost(self) -> bool:
+        return self.scores[0].cost is not None
+
+    def tables(self) -> Iterator[tuple[list[str], list[list[str]]]]:
+        """A header and rows for the imbalance, and for the money if that is known."""
+        rows = [
+            [
+                score.model,
+                figure(score.mean_imbalance_mw),
+                "n/a" if score.relative is None else f"{score.relative:.3f}",
+                f"{score.covered:.0%}",
+                *_saving(score.model, score.imbalance_mwh),
+            ]
+            for score in self.scores
+        ]
+        yield ["Model", "Off by, MW", "To flat", "Covered", "MWh saved", "95% interval"], rows
+        if self.has_cost:
+            costs = [(score.model, score.cost) for score in self.scores if score.cost]
+            rows = [[model, figure(total.value), *_saving(model, total)] for model, total in costs]
+            yield ["Model", "Imbalance cost", "Money saved", "95% interval"], rows
+
+    def verdict(self) -> str:
+        chosen = next(score for score in self.scores if score.model == self.model)
+        if self.model == REFERENCE:
+            return f"The flat bid was off by {figure(chosen.mean_imbalance_mw)} MW on average."
+        total, what = chosen.imbalance_mwh, "MWh of imbalance"
+        if chosen.cost:
+            total, what = chosen.cost, "in imbalance costs"
+        doubt = ""
+        if total.interval is None or total.interval[0] <= 0 <= total.interval[1]:
+            doubt = " These days cannot tell that from chance."
+        did = "saved" if total.saving >= 0 else "lost"
+        return (
+            f"Against the flat bid, {self.model} {did} {figure(abs(total.saving))} {what}.{doubt}"
+        )
+
+    def as_json(self) -> dict[str, object]:
+        return {
+            "model": self.model,
+            "from": str(self.periods["day"].iloc[0]),
+            "to": str(self.periods["day"].iloc[-1]),
+            "periods": len(self.periods),
+            "scores": [asdict(score) for score in self.scores],
+            "notes": self.notes,
+        }
+
+    def as_csv(self) -> bytes:
+        periods = self.periods
+        table = periods[["price", "load_mw", "quantile"]].assign(
+            cleared_mw=periods[self.model], cost=cost(periods, self.model)
+        )
+        for score in self.scores:
+            table[f"{score.model}_mw"] = periods[score.model]
+        return table.to_csv(date_format="%Y-%m-%dT%H:%M:%SZ", lineterminator="\n").encode()
+
+    def as_html(self) -> bytes:
+        import jinja2
+
+        from stepbid.adapters.reports.backtest_plots import plots
+
+        source = files(__package__).joinpath("backtest.html").read_text("utf-8")
+        template = jinja2.Template(source, autoescape=True, undefined=jinja2.StrictUndefined)
+        page: str = template.render(report=self, plots=list(plots(self)))
+        return page.encode()
+
+
+def figure(value: float) -> str:
+    """At least three digits, and never an exponent."""
+    if abs(value) >= 100:
+        return f"{value:,.0f}"
+    return np.format_float_positional(value + 0.0, 3, fractional=False, trim="-")
+
+
+def _saving(model: str, total: Total) -> tuple[str, str]:
+    if model == REFERENCE:
+        return "", ""
+    interval = " to ".join(map(figure, total.interval)) if total.interval else "too few days"
+    return figure(total.saving), interval

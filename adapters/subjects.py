@@ -1,0 +1,90 @@
+"""What a backtest runs on: a file, or a portfolio of the settings."""
+
+from dataclasses import replace
+from datetime import date, datetime, time
+from importlib.resources import files
+from typing import Any
+
+import holidays
+import numpy as np
+from pydantic import ValidationError
+
+from stepbid.adapters.files.series import METER
+from stepbid.adapters.wiring import Wiring
+from stepbid.bidding.archive import Archive
+from stepbid.bidding.auctions import DAY, midnight
+from stepbid.bidding.backtest import Subject, read_archive
+from stepbid.bidding.errors import FileError, SettingsError
+from stepbid.config import markets
+from stepbid.config.mistakes import describe, one_of
+from stepbid.config.portfolio import Portfolio
+
+# With no market there is no grid, so these only make the rules whole.
+_NO_MARKET = {"tick": 1, "lot": 1, "price_floor": 0, "price_cap": 1, "max_blocks": 1000}
+
+
+def subject_of_file(
+    archive: Archive, zone: str, market: str | None, changes: dict[str, Any]
+) -> Subject:
+    load = archive.meters[METER]
+    if not len(load):
+        raise FileError("the file has no load")
+    if market is None:
+        minutes = np.bincount((load.end - load.start) // 60).argmax()
+        period = next(length for length in (5, 10, 15, 20, 30, 60) if length >= minutes)
+        rules = _NO_MARKET | {"timezone": zone, "period_minutes": period, "gate": time(12)}
+    elif market in markets.built_in():
+        rules = markets.built_in()[market]
+    else:
+        raise SettingsError(f'unknown market "{market}"; {one_of(market, markets.built_in())}')
+    if "metering_lag_hours" not in changes:
+        # Load to the end of the day before the gate's, also when the clocks change.
+        rules = rules | {"gate": time(0)}
+
+    names = dict.fromkeys(("name", "source", "node"), "file")
+    own: dict[str, Any] = {
+        "meters": [METER],
+        "market": market or "file",
+        "holidays": _country_of(zone),
+    }
+    own |= {"features": dict.fromkeys(archive.features, "file")}
+    subject = Subject(_portfolio(names | own | changes), rules, archive, rounded=market is not None)
+    if subject.portfolio.quantile == "auto" and "up" not in archive.imbalance:
+        raise FileError("the quantile auto needs the columns price_up and price_down")
+    return subject
+
+
+def subject_of_portfolio(
+    wiring: Wiring, name: str | None, first: date, last: date | None, changes: dict[str, Any]
+) -> Subject:
+    settings = wiring.desk.settings
+    portfolios = {portfolio.name: portfolio for portfolio in settings.portfolios}
+    if name is None and len(portfolios) == 1:
+        (name,) = portfolios
+    if name not in portfolios:
+        raise SettingsError(f"pick a portfolio with --portfolio; {one_of(name or '', portfolios)}")
+    portfolio = _portfolio(portfolios[name].model_dump(by_alias=True) | changes)
+    if mistake := settings.mistake_in(portfolio):
+        raise SettingsError(f'portfolio "{name}": {mistake}')
+
+    rules = settings.rules(portfolio.market, first)
+    end: datetime = midnight(last + DAY, rules.zone) if last else wiring.desk.clock() + 2 * DAY
+    archive = read_archive(wiring.sources[portfolio.source], portfolio, rules, first, end)
+    # Platforms may hold rows for the future, such as a plan. They are not what happened.
+    ever = datetime.fromtimestamp(0, rules.zone), wiring.desk.clock()
+    meters = {meter: load.between(*ever) for meter, load in archive.meters.items()}
+    return Subject(portfolio, settings.market(portfolio.market), replace(archive, meters=meters))
+
+
+def _portfolio(fields: dict[str, Any]) -> Portfolio:
+    try:
+        return Portfolio.model_validate(fields)
+    except ValidationError as error:
+        raise SettingsError(describe(error, Portfolio)) from None
+
+
+def _country_of(zone: str) -> str:
+    for line in files("tzdata").joinpath("zoneinfo/zone.tab").read_text("utf-8").splitlines():
+        if line.split("\t")[2:3] == [zone] and line[:2] in holidays.list_supported_countries():
+            return line[:2]
+    return "none"

@@ -1,0 +1,176 @@
+"""Walk forward: bid each day as at its gate, and clear the bid at the real price."""
+
+import math
+from collections import Counter
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from datetime import date, datetime
+from decimal import Decimal
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from stepbid.bidding import auctions
+from stepbid.bidding.archive import Archive
+from stepbid.bidding.auctions import DAY, Auction, midnight
+from stepbid.bidding.blocks import cleared_mw, to_blocks
+from stepbid.bidding.checks import require_biddable
+from stepbid.bidding.curves import fit_day
+from stepbid.bidding.errors import TooLittleHistoryError
+from stepbid.bidding.history import optional, read_knowledge, total
+from stepbid.bidding.models.responses import Memory
+from stepbid.bidding.ports import HistorySource, Workers
+from stepbid.bidding.readings import HOUR, NOTHING
+from stepbid.config.markets import Market, Rules, on_day
+from stepbid.config.portfolio import ModelName, Portfolio
+from stepbid.solver import Fit
+from stepbid.solver.arrays import Floats
+
+BASELINES: tuple[ModelName, ...] = ("flat", "last-week")
+_SPAN_DAYS = 92  # a span first rebuilds the models' record, so spans should not be short
+
+
+@dataclass(frozen=True)
+class Subject:
+    """What is tested."""
+
+    portfolio: Portfolio
+    market: Market
+    archive: Archive
+    rounded: bool = True
+    """Whether curves become blocks on the market's grid."""
+
+    def auction(self, day: date) -> Auction:
+        rules = Rules.model_validate(on_day(self.market, day))
+        return auctions.day_ahead(self.portfolio.market, rules, day)
+
+
+class Trades(NamedTuple):
+    periods: pd.DataFrame
+    """By UTC start: day, hours, price, load_mw, quantile, short_cost and long_cost a MWh (NaN
+    where unknown), and a column of cleared MW for each model."""
+    days_without_a_bid: int
+    fallback_days: Counter[str]
+
+
+class _Span(NamedTuple):
+    subject: Subject
+    models: Sequence[ModelName]
+    days: list[date]
+
+
+def read_archive(
+    source: HistorySource, portfolio: Portfolio, rules: Rules, first: date, end: datetime
+) -> Archive:
+    """All that any model could read for the days from `first` on."""
+    longest = portfolio.model_copy(update={"model": "auto"}).days_to_read
+    earlier = longest + rules.gate_days_before + math.ceil(portfolio.metering_lag_hours / 24) + 1
+    window, node = (midnight(first - earlier * DAY, rules.zone), end), portfolio.node
+    return Archive(
+        source.prices(node, *window),
+        {meter: source.loads(meter, *window) for meter in portfolio.meters},
+        {n: optional(source.feature, n, key, *window) for n, key in portfolio.features.items()},
+        {k: optional(source.imbalance_prices, k, node, *window) for k in ("up", "down", "single")},
+    )
+
+
+def backtest(
+    subject: Subject,
+    models: Sequence[ModelName],
+    first: date,
+    last: date | None,
+    workers: Workers,
+    on_span: Callable[[int], None] = lambda spans: None,
+) -> Trades:
+    """Every model is scored on the same periods. The result does not depend on the workers."""
+    zone, load = subject.auction(first).rules.zone, total(list(subject.archive.meters.values()))
+    if not len(load):
+        raise TooLittleHistoryError("there is no load to test on")
+    oldest, newest = (datetime.fromtimestamp(int(s), zone).date() for s in load.start[[0, -1]])
+    start, end = max(first, oldest), min(last or newest, newest)
+    days = [start + n * DAY for n in range((end - start).days + 1)]
+    if not days:
+        raise TooLittleHistoryError(f"no day to test: the load runs from {oldest} to {newest}")
+
+    rounds = math.ceil(len(days) / _SPAN_DAYS / workers.count)
+    size = max(math.ceil(len(days) / rounds / workers.count), 21)
+    spans = [_Span(subject, models, days[n : n + size]) for n in range(0, len(days), size)]
+    tables, fallbacks = [], Counter[str]()
+    for span_tables, span_fallbacks in workers.map(_walk, spans):
+        tables += span_tables
+        fallbacks += span_fallbacks
+        on_span(len(spans))
+    if not tables:
+        raise TooLittleHistoryError(
+            f"too little history: no day from {start} to {end} has a price, a load, and "
+            f"{subject.portfolio.min_history_days:g} days of both before its gate"
+        )
+    return Trades(pd.concat(tables), len(days) - len(tables), fallbacks)
+
+
+def _walk(span: _Span) -> tuple[list[pd.DataFrame], Counter[str]]:
+    subject, tables, fallbacks = span.subject, [], Counter[str]()
+    memory: Memory = {}
+    for day in span.days:
+        auction = subject.auction(day)
+        if subject.rounded:
+            require_biddable(subject.portfolio, auction)
+        columns = _what_happened(subject, auction)
+        if not (scored := np.isfinite(columns["price"] + columns["load_mw"])).any():
+            continue
+        try:
+            for model in span.models:
+                portfolio = subject.portfolio.model_copy(update={"model": model})
+                known = read_knowledge(subject.archive, portfolio, auction, auction.gate)
+                fits, choice = fit_day(
+                    known,
+                    auction,
+                    portfolio,
+                    seconds=math.inf,
+                    in_lots=subject.rounded,
+                    memory=memory,
+                )
+                columns[model] = _clear(subject, auction, fits, np.nan_to_num(columns["price"]))
+                fallbacks[model] += choice.fell_back
+        except TooLittleHistoryError:
+            continue
+        starts = pd.DatetimeIndex([period.start for period in auction.periods], name="time")
+        table = pd.DataFrame({"day": day, "quantile": choice.quantile or np.nan, **columns}, starts)
+        tables.append(table[scored])
+    return tables, fallbacks
+
+
+def _what_happened(subject: Subject, auction: Auction) -> dict[str, Floats]:
+    archive, portfolio, periods = subject.archive, subject.portfolio, auction.periods
+    start, end = np.array([(p.start.timestamp(), p.end.timestamp()) for p in periods], np.int64).T
+    near = periods[0].start - DAY, periods[-1].end + DAY
+    price = archive.day_ahead.between(*near).mean_over(start, end)
+    load = total([meter.between(*near) for meter in archive.meters.values()])
+
+    def imbalance_price(kind: str) -> Floats:
+        series = archive.imbalance.get(kind) or archive.imbalance.get("single", NOTHING)
+        return series.between(*near).mean_over(start, end)
+
+    short, long = imbalance_price("up") - price, price - imbalance_price("down")
+    if portfolio.short_cost and portfolio.long_cost:
+        short[:], long[:] = portfolio.short_cost, portfolio.long_cost
+    return {
+        "hours": (end - start) / HOUR,
+        "price": price,
+        "load_mw": load.mean_over(start, end),
+        "short_cost": short,
+        "long_cost": long,
+    }
+
+
+def _clear(subject: Subject, auction: Auction, fits: list[Fit], prices: Floats) -> Floats:
+    rules = auction.rules
+    if not subject.rounded:
+        return np.array([fit.curve(price) for fit, price in zip(fits, prices, strict=True)])
+    cleared = []
+    for fit, price in zip(fits, prices.tolist(), strict=True):
+        blocks, _ = to_blocks(fit.curve, rules, subject.portfolio)
+        within = min(max(Decimal(repr(price)), rules.price_floor), rules.price_cap)
+        cleared.append(float(cleared_mw(blocks, within)))
+    return np.array(cleared)

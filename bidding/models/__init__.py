@@ -1,0 +1,1 @@
+"""How history becomes the observations that the solver fits for each period."""

@@ -1,0 +1,126 @@
+"""Forecasts of the mean load at any price: for tomorrow, and for past days as of their gates."""
+
+from collections.abc import Callable
+from typing import Any, TypeVar
+
+import numpy as np
+
+from stepbid.bidding.models.learned import Boosted, Linear, Predictor, Regression
+from stepbid.bidding.models.profiles import Profiles
+from stepbid.bidding.models.weighted import Similar, Timeline
+from stepbid.config.portfolio import RECORD_DAYS, Strategy
+from stepbid.solver import fit_curve
+from stepbid.solver.arrays import Floats
+
+LEAST_TRAINING_DAYS = 14
+_SIMILAR_STEPS = 12
+_MONDAY = 4  # 1970-01-05
+_LEARNED: dict[str, type[Regression]] = {"boosted": Boosted, "linear": Linear}
+T = TypeVar("T")
+
+Memory = dict[tuple[object, ...], Any]
+"""Work that the next day's bid would repeat. It depends only on what was known at the time,
+so a backtest that keeps it bids exactly as a run that starts from nothing."""
+
+
+class Responses:
+    def __init__(
+        self, profiles: Profiles, past: Timeline, strategy: Strategy, memory: Memory
+    ) -> None:
+        self._profiles, self._past, self._strategy, self._memory = profiles, past, strategy, memory
+        self._regressions: dict[str, Regression] = {}
+        self._today = len(profiles.days) - 1
+        # Learned models are refitted on Mondays. An earlier fit has not seen the record's days.
+        self._monday = self._today - int(profiles.days[-1] - _MONDAY) % 7
+        self._record = slice(
+            max(self._monday - RECORD_DAYS, 0), self._today - profiles.load_lag + 1
+        )
+        self.features = [
+            name for name, table in profiles.features.items() if np.isfinite(table[-1]).mean() > 0.9
+        ]
+
+    def can_learn(self, *, with_record: bool) -> bool:
+        rows = self._training_rows(self._record.start if with_record else self._monday)
+        usable = np.isfinite(self._profiles.load[rows] + self._profiles.week_load[rows])
+        return bool(usable.sum() >= LEAST_TRAINING_DAYS * self._profiles.slots)
+
+    def tomorrow(self, name: str, prices: Floats) -> Floats:
+        """MW by slot and price."""
+        today, slots = slice(self._today, None), self._profiles.slots
+        if name in _LEARNED:
+            load = self._respond(name, self._monday, today, prices)[0]
+        elif name == "similar":
+            load = self._similar(self._today, range(slots), np.tile(prices, (slots, 1)))
+        else:
+            load = np.repeat(self._flat(name)[-1, :, None], len(prices), axis=1)
+        return self._bounded(load)
+
+    def record(self, names: list[str]) -> tuple[Floats, Floats, int]:
+        """Recent loads, each model's forecast of them at the real price, and on how many days."""
+        load, price = self._profiles.load[self._record], self._profiles.price[self._record]
+        forecasts = np.stack([self._past_days(name) for name in names], axis=-1)
+        scored = np.isfinite(load + price + forecasts.sum(axis=-1))
+        return load[scored], self._bounded(forecasts[scored]), int(scored.any(axis=1).sum())
+
+    def _past_days(self, name: str) -> Floats:
+        rows, profiles = self._record, self._profiles
+        if name in _LEARNED:
+            return self._respond(name, rows.start, rows, profiles.price[rows, :, None])[..., 0]
+        if name != "similar":
+            return self._flat(name)[rows]
+        table = np.full(profiles.load[rows].shape, np.nan)
+        for n, row in enumerate(range(len(profiles.days))[rows]):
+            table[n] = self._remembered(name, row, self._similar_in_the_past)
+        return table
+
+    def _similar_in_the_past(self, row: int) -> Floats:
+        # One period an hour is enough to judge by, taking turns from day to day.
+        profiles, an_hour = self._profiles, self._profiles.slots // 24
+        slots = range(int(profiles.days[row]) % an_hour, profiles.slots, an_hour)
+        load = np.full(profiles.slots, np.nan)
+        load[slots] = self._similar(row, slots, profiles.price[row, slots, None])[:, 0]
+        return load
+
+    def _similar(self, row: int, slots: range, prices: Floats) -> Floats:
+        profiles = self._profiles
+        newest = int(profiles.days[row]) - profiles.load_lag
+        # Tomorrow's curve may use this morning too; a past day's morning has no set end.
+        past = self._past.days(
+            newest - self._strategy.recent_days + 1, newest + (row == self._today)
+        )
+        load = np.full(prices.shape, np.nan)
+        if past.hours.sum() >= 24:
+            similar = Similar(past, bool(profiles.day_off[row]))
+            for n, slot in enumerate(slots):
+                price, mw, weight = similar.at((slot + 0.5) * 24 / profiles.slots)
+                load[n] = fit_curve(price, mw, _SIMILAR_STEPS, weights=weight).curve(prices[n])
+        return load
+
+    def _respond(self, name: str, monday: int, rows: slice, prices: Floats) -> Floats:
+        if name not in self._regressions:
+            self._regressions[name] = _LEARNED[name](self._profiles, self.features)
+        regression = self._regressions[name]
+
+        def train(row: int) -> Predictor:
+            return regression.train(self._training_rows(row))
+
+        return regression.respond(self._remembered(name, monday, train), rows, prices)
+
+    def _training_rows(self, monday: int) -> slice:
+        end = max(monday - self._profiles.load_lag + 1, 0)
+        return slice(max(end - self._strategy.training_days, 0), end)
+
+    def _flat(self, name: str) -> Floats:
+        return self._profiles.week_load if name == "flat" else self._profiles.last_week_load
+
+    def _bounded(self, load: Floats) -> Floats:
+        return load.clip(self._strategy.min_load_mw, self._strategy.max_load_mw)
+
+    def _remembered(self, name: str, row: int, work: Callable[[int], T]) -> T:
+        profiles = self._profiles
+        lags = profiles.load_lag, profiles.price_lag
+        key = name, int(profiles.days[row]), profiles.slots, *lags, *self.features
+        if key not in self._memory:
+            self._memory[key] = work(row)
+        result: T = self._memory[key]
+        return result

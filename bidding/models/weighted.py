@@ -1,0 +1,67 @@
+"""Models that hand the solver the history itself, weighted."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from stepbid.bidding.history import History
+from stepbid.bidding.models.calendar import Calendar
+from stepbid.solver.arrays import Floats, Ints
+
+HALF_LIFE_DAYS = 14
+TIME_OF_DAY_SIGMA_HOURS = 1.0
+OTHER_KIND_OF_DAY = 0.3
+
+
+class Observations(NamedTuple):
+    """What the solver fits."""
+
+    price: Floats
+    load_mw: Floats
+    weight: Floats
+
+
+class Timeline(NamedTuple):
+    """History, with each interval's place in the local calendar."""
+
+    price: Floats
+    load_mw: Floats
+    hours: Floats
+    day: Ints
+    hour: Floats
+    day_off: NDArray[np.bool_]
+
+    @classmethod
+    def of(cls, history: History, calendar: Calendar) -> "Timeline":
+        day, hour = calendar.clock((history.start + history.end) // 2)
+        return cls(
+            history.price, history.load_mw, history.hours, day, hour, calendar.is_day_off(day)
+        )
+
+    def days(self, first: int, last: int) -> "Timeline":
+        rows = slice(*np.searchsorted(self.day, (first, last + 1)))
+        columns: list[Any] = [column[rows] for column in self]
+        return Timeline(*columns)
+
+
+def pooled(past: Timeline) -> Observations:
+    """The paper's fit: all history counts alike, whatever the period."""
+    return Observations(past.price, past.load_mw, past.hours)
+
+
+class Similar:
+    """Recent intervals count most, at the same time of day and on the same kind of day."""
+
+    def __init__(self, past: Timeline, day_off: bool) -> None:
+        age_days = past.day[-1] - past.day + (past.hour[-1] - past.hour) / 24
+        self._past = past
+        self.weight = past.hours * 0.5 ** (age_days / HALF_LIFE_DAYS)
+        self.weight[past.day_off != day_off] *= OTHER_KIND_OF_DAY
+        self._hours, self._hour_of_row = np.unique(past.hour, return_inverse=True)
+
+    def at(self, hour: float) -> Observations:
+        hours_apart = (self._hours - hour + 12) % 24 - 12
+        nearness = np.exp(-0.5 * (hours_apart / TIME_OF_DAY_SIGMA_HOURS) ** 2)
+        weight = self.weight * nearness[self._hour_of_row]
+        return Observations(self._past.price, self._past.load_mw, weight)
