@@ -18,6 +18,10 @@ class Deadline:
         self._end = self._checked + seconds
         self._longest = 0.0
 
+    @property
+    def passed(self) -> bool:
+        return perf_counter() >= self._end
+
     def check(self) -> None:
         """Stop unless there is time for one more stretch of work, and then to finish.
 

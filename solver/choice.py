@@ -59,7 +59,7 @@ def choose_steps(
         rule: "elbow" takes the first K at which one more step removes less than `min_gain` of
             the error. "cv" needs the rows in time order: it splits them into `folds` + 1
             spans, scores each span with a fit to all before it, and takes the least total.
-        time_limit: For all the fits together.
+        time_limit: For all the fits together. Past it, "cv" scores no further span.
 
     >>> choose_steps([1, 2, 3, 4, 5, 6], [9, 11, 10, 2, 3, 1.9], min_gain=0.1).steps
     2
@@ -123,4 +123,6 @@ def _cross_validate(
             miss = load[future] - fit.curve(price[future])
             slope = miss if quantile is None else quantile - (miss < 0)
             held_out[k] += np.sum(weight[future] * miss * slope)
+        if deadline.passed:
+            break
     return held_out

@@ -12,6 +12,7 @@ from stepbid.solver.curve import StepCurve
 from stepbid.solver.errors import InvalidArgumentError
 from stepbid.solver.fit import fit_curve
 from stepbid.solver.options import Bounds, Method, Options
+from stepbid.solver.sample import checked_rows
 
 
 class SegmentedIsotonicRegression(RegressorMixin, BaseEstimator):  # type: ignore[misc]
@@ -53,6 +54,9 @@ class SegmentedIsotonicRegression(RegressorMixin, BaseEstimator):  # type: ignor
         features, target = validate_data(self, _as_column(X), y, dtype=np.float64, y_numeric=True)
         if features.shape[1] != 1:
             raise InvalidArgumentError(f"X must have one feature, not {features.shape[1]}")
+
+        if sample_weight is not None:
+            checked_rows(features[:, 0], target, sample_weight, "sample_weight")
 
         # A rising fit of y is a falling fit of −y.
         sign, quantile, (low, high, _) = 1.0, options.quantile, options.levels

@@ -12,20 +12,26 @@ from stepbid.solver.monge import CutPath
 from stepbid.solver.step_cost import Table, step_cost
 from stepbid.solver.widths import Widths
 
-_REPAIR_CUTS = 1000
+_FINE_STEPS = 1000
 
 
-def heuristic(loss: Loss, widths: Widths, max_steps: int) -> Steps:
-    table = loss.table
-    fine = _merge(table, loss.isotonic.cuts, max(max_steps, _REPAIR_CUTS))
-    cuts = _merge(table, fine, max_steps)
-    if not widths.allow(cuts):
-        # The paper merges on until every step is wide, which can leave a single step.
-        # The best wide path through the cuts met on the way is never worse than that.
-        reach = np.searchsorted(fine, widths.reach()[fine], side="right") - 1
-        path = CutPath(table.only(fine), reach)
-        cuts = fine[path.cuts(min(max_steps, _REPAIR_CUTS), Deadline(np.inf))]
-    return loss.refit(cuts)
+class Heuristic:
+    """Keeps the long first stretch of the merging, which is the same for any usual K."""
+
+    def __init__(self, loss: Loss, widths: Widths) -> None:
+        self._loss, self._widths = loss, widths
+        self._fine = _merge(loss.table, loss.isotonic.cuts, _FINE_STEPS)
+
+    def steps(self, max_steps: int) -> Steps:
+        loss, table, fine = self._loss, self._loss.table, self._fine
+        cuts = _merge(table, fine if max_steps <= _FINE_STEPS else loss.isotonic.cuts, max_steps)
+        if not self._widths.allow(cuts):
+            # The paper merges on until every step is wide, which can leave a single step.
+            # The best wide path through the cuts met on the way is never worse than that.
+            reach = np.searchsorted(fine, self._widths.reach()[fine], side="right") - 1
+            path = CutPath(table.only(fine), reach)
+            cuts = fine[path.cuts(min(max_steps, _FINE_STEPS), Deadline(np.inf))]
+        return loss.refit(cuts)
 
 
 @kernel

@@ -41,6 +41,10 @@ class Loss(ABC):
         """λ at each cut: the running sum of slopes that prove the isotonic curve optimal."""
 
     @abstractmethod
+    def magnitude(self) -> float:
+        """The size of the sums that `best_cuts` compares."""
+
+    @abstractmethod
     def table_cells(self) -> int:
         """How many numbers `table` holds at most, known before it is built."""
 

@@ -38,6 +38,10 @@ class Pinball(Loss):
         _, starts, load, weight = self._rows
         return _tilt(load, weight, starts, *self.isotonic, self.quantile)
 
+    def magnitude(self) -> float:
+        levels = self.isotonic.levels
+        return float(self._rows.weight.sum() * (levels[0] - levels[-1]))
+
     def table_cells(self) -> int:
         rows = len(self._rows.load)
         return 3 * rows * (rows.bit_length() + 1)

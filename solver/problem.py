@@ -5,10 +5,10 @@ from contextlib import suppress
 
 import numpy as np
 
-from stepbid.solver import bounds
+from stepbid.solver import bounds, budget
 from stepbid.solver.budget import Deadline, OverBudgetError, check_cells
 from stepbid.solver.curve import Fit, StepCurve
-from stepbid.solver.heuristic import heuristic
+from stepbid.solver.heuristic import Heuristic
 from stepbid.solver.labels import cheapest_below
 from stepbid.solver.loss import Loss, Steps
 from stepbid.solver.options import Options
@@ -19,6 +19,7 @@ from stepbid.solver.step_cost import path_cost
 from stepbid.solver.widths import Widths
 
 _TOLERANCE = 1e-12  # costs that differ by less than this share are equal
+_PROOF = 1e-4  # the most that this may add up to, as a share of the error, in a proven fit
 _QUICK_ROWS = 50_000  # the heuristic takes tens of milliseconds on this many
 _ROUNDS = (1 / 64, 1 / 16, 1 / 4, 1)  # thresholds, as shares of the way from bound to incumbent
 
@@ -41,6 +42,13 @@ class Certificate:
     def raise_bound(self, lower_bound: float) -> None:
         self.lower_bound = max(self.lower_bound, lower_bound)
 
+    def close(self, magnitude: float) -> None:
+        """A search has ended, on sums of this size. That is proof unless they drown the error."""
+        if (rounding := _TOLERANCE * magnitude) <= _PROOF * self.error:
+            self.lower_bound = self.error
+        else:
+            self.raise_bound(max(self.error - rounding, self._loss.error(self._loss.isotonic)))
+
     def fit(self) -> Fit:
         curve = StepCurve(self._loss.sample.prices[self.steps.cuts[1:-1]], self.steps.levels)
         return Fit(curve, self.error, self.error if self.proven else self.lower_bound)
@@ -55,6 +63,8 @@ class Problem:
             if options.quantile is None
             else Pinball(sample, options.levels, options.quantile)
         )
+        self._heuristic: Heuristic | None = None
+        self._thin: Problem | None = None
 
     def solve(self, max_steps: int, deadline: Deadline) -> Fit:
         loss, widths = self.loss, self.widths
@@ -63,29 +73,33 @@ class Problem:
             return self._optimal(loss.refit(loss.isotonic.cuts[[0, -1]]))
         if len(loss.isotonic.levels) <= max_steps and widths.allow(loss.isotonic.cuts):
             return self._optimal(loss.isotonic)
+        timed = self.options.time_limit < math.inf
         if self.options.method == "heuristic":
-            steps = heuristic(loss, widths, max_steps)
-            return Certificate(loss, steps, loss.error(loss.isotonic)).fit()
+            in_full = not timed and loss.table_cells() <= budget.MAX_CELLS
+            return self.first_answer(max_steps, in_full=in_full).fit()
 
         # Against the clock, have an answer in hand before looking for the best.
-        best = self.first_answer(max_steps) if self.options.time_limit < math.inf else None
+        best = self.first_answer(max_steps) if timed else None
         with suppress(OverBudgetError):
             free = self._optimum_of_any_width(max_steps, deadline)
+            optimum = Certificate(loss, free)
+            optimum.close(loss.magnitude())
             if widths.allow(free.cuts):
-                return self._optimal(free)
+                return optimum.fit()
             best = best or self.first_answer(max_steps)
-            best.raise_bound(loss.error(free))
+            best.raise_bound(optimum.lower_bound)
             self.search(best, max_steps, deadline)
         return (best or self.first_answer(max_steps)).fit()
 
-    def first_answer(self, max_steps: int) -> Certificate:
+    def first_answer(self, max_steps: int, *, in_full: bool = False) -> Certificate:
         """The heuristic and the isotonic bound. A large sample takes its cuts from a thin one."""
         loss, sample = self.loss, self.loss.sample
-        if len(sample.load) <= _QUICK_ROWS:
-            steps = heuristic(loss, self.widths, max_steps)
+        if in_full or len(sample.load) <= _QUICK_ROWS:
+            self._heuristic = self._heuristic or Heuristic(loss, self.widths)
+            steps = self._heuristic.steps(max_steps)
         else:
-            thin = Problem(sample.thinned(_QUICK_ROWS), self.options)
-            breakpoints = thin.first_answer(max_steps).fit().curve.breakpoints
+            self._thin = self._thin or Problem(sample.thinned(_QUICK_ROWS), self.options)
+            breakpoints = self._thin.first_answer(max_steps).fit().curve.breakpoints
             inner = np.searchsorted(sample.prices, breakpoints)
             steps = loss.refit(np.concatenate(([0], inner, [len(sample.prices)])))
         return Certificate(loss, steps, loss.error(loss.isotonic))
@@ -120,7 +134,7 @@ class Problem:
                 best.offer(loss.refit(cuts))
                 break
             best.raise_bound(threshold)
-        best.raise_bound(best.error)
+        best.close(scale)
 
     def _optimum_of_any_width(self, max_steps: int, deadline: Deadline) -> Steps:
         if len(self.loss.isotonic.levels) <= max_steps:

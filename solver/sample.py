@@ -37,21 +37,21 @@ class Sample(NamedTuple):
 
 
 def checked_rows(
-    price: ArrayLike, load: ArrayLike, weights: ArrayLike | None
+    price: ArrayLike, load: ArrayLike, weights: ArrayLike | None, weights_name: str = "weights"
 ) -> tuple[Floats, Floats, Floats]:
     """The three columns as floats, less the rows of zero weight."""
     prices, loads = _column("price", price), _column("load", load)
-    weight = np.ones(len(prices)) if weights is None else _column("weights", weights)
-    for name, column in ("load", loads), ("weights", weight):
+    weight = np.ones(len(prices)) if weights is None else _column(weights_name, weights)
+    for name, column in ("load", loads), (weights_name, weight):
         if len(column) != len(prices):
             raise InvalidArgumentError(f"{name} has {len(column)} rows and price {len(prices)}")
     if weights is None or weight.min() > 0:
         return prices, loads, weight
     if weight.min() < 0:
         row = weight.argmin()
-        raise InvalidArgumentError(f"weights must not be negative: index {row} is {weight[row]}")
+        raise InvalidArgumentError(f"{weights_name} is negative at index {row}: {weight[row]}")
     if not (kept := weight > 0).any():
-        raise InvalidArgumentError("weights are all zero")
+        raise InvalidArgumentError(f"{weights_name} must not be all zero")
     return prices[kept], loads[kept], weight[kept]
 
 

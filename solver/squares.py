@@ -39,6 +39,10 @@ class Squares(Loss):
         tilt[self._blocks] = 0.0
         return tilt
 
+    def magnitude(self) -> float:
+        centre = self._weights @ self._means / self._weights.sum()
+        return float(self._weights @ (self._means - centre) ** 2)
+
     def table_cells(self) -> int:
         return 3 * len(self.sample.starts)
 

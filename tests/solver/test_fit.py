@@ -67,6 +67,32 @@ def test_a_large_load_with_tiny_changes_fits_like_the_changes_alone(noisy, quant
     assert fit.error == pytest.approx(small.error, rel=1e-7)
 
 
+@pytest.mark.parametrize("step_min", [0, 0.1])
+def test_a_fit_drowned_in_rounding_claims_no_proof(noisy, step_min):
+    price, load = np.append(noisy[0], -50), np.append(noisy[1], 1e12)
+    fit = fit_curve(price, load, 8, step_min=step_min)
+    reachable = fit_curve(*noisy, 7, step_min=step_min).error  # with a step for the huge load
+    assert 0 < fit.lower_bound <= reachable
+    assert not fit.optimal
+
+
+@pytest.mark.parametrize(("time_limit", "cells"), [(60, 10**9), (None, 1)])
+def test_under_a_limit_the_heuristic_too_merges_only_a_thin_sample(
+    noisy, monkeypatch, time_limit, cells
+):
+    rows, heuristic = [], problem.Heuristic
+    fit_curve(*noisy, time_limit=60)  # compiles
+    monkeypatch.setattr(problem, "_QUICK_ROWS", 200)
+    monkeypatch.setattr(budget, "MAX_CELLS", cells)
+    monkeypatch.setattr(
+        problem,
+        "Heuristic",
+        lambda loss, w: rows.append(len(loss.sample.load)) or heuristic(loss, w),
+    )
+    fit_curve(*noisy, method="heuristic", time_limit=time_limit)
+    assert rows == [200]
+
+
 def test_prices_of_very_different_size_stay_apart():
     fit = fit_curve([3e-30, 1e-30, 2e-30, 1e30], [7, 9, 8, 1])
     assert steps(fit) == ([2e-30, 3e-30, 1e30], [9, 8, 7, 1])
