@@ -1,5 +1,6 @@
 """What must be true of a bid: the market's rules, and the desk's hard limits."""
 
+import math
 from collections.abc import Iterator
 from decimal import Decimal
 
@@ -17,6 +18,10 @@ def require_biddable(portfolio: Portfolio, auction: Auction) -> None:
         raise SettingsError(
             f"max_steps is {portfolio.max_steps}, but {market} allows {rules.max_blocks} a period"
         )
+    if portfolio.max_load_mw is not None:
+        least_mw = math.ceil(Decimal(str(portfolio.min_load_mw)) / rules.lot) * rules.lot
+        if least_mw > Decimal(str(portfolio.max_load_mw)):
+            raise SettingsError(f"min_load_mw to max_load_mw holds no multiple of lot {rules.lot}")
     if portfolio.min_load_mw < 0 and not rules.sells:
         raise SettingsError(f"min_load_mw is below 0, but a bid on {market} cannot sell")
     if portfolio.max_buy_price is not None and portfolio.max_buy_price < rules.price_floor:

@@ -98,6 +98,10 @@ def _notes(
         yield f"not used, by this model or for want of the day's values: {', '.join(unused)}"
     if job.known.history.left_out:
         yield f"left out: {counted(job.known.history.left_out)}"
+    if len(set(job.known.recent.hours)) > 1:
+        yield f"the load was read as intervals of {job.known.recent.resolutions} minutes"
+    if pinned := sum(fit.curve.levels[-1] == portfolio.max_load_mw for fit in fits):
+        yield f"{pinned} periods buy max_load_mw at any price; check it and the unit of the load"
     if rules.period_since and job.auction.day < rules.period_since:
         yield (
             f"uses today's {rules.period_minutes}-minute periods, "

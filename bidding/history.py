@@ -33,6 +33,10 @@ class History:
         return (self.end - self.start) / HOUR
 
     @property
+    def resolutions(self) -> str:
+        return " and ".join(f"{seconds / 60:g}" for seconds in np.unique(self.end - self.start))
+
+    @property
     def days(self) -> float:
         return float(self.hours.sum()) / 24
 

@@ -14,6 +14,7 @@ from stepbid.config.databases import Mapping
 from stepbid.solver.arrays import Floats, Ints
 
 HOUR = 3600
+_IMPOSSIBLE = 1e7  # as MW or as a price: a placeholder for no value
 _SETTLED = 8  # equal gaps in a row that show a resolution; fewer may be missing rows
 
 
@@ -70,15 +71,9 @@ def from_rows(
     # Rows before the window only help to tell the length of its first intervals.
     stamps, values = _one_row_a_stamp(stamps[known], values[known], start)
 
-    if mapping.interval_minutes:
-        lengths = np.full(len(stamps), 60 * mapping.interval_minutes)
-        if (close := np.diff(stamps) < lengths[1:]).any():
-            raise SourceError(
-                f"rows at {in_words(stamps[close.argmax()])} are closer together than "
-                f"interval_minutes = {mapping.interval_minutes}"
-            )
-    else:
-        lengths = _lengths(-stamps[::-1])[::-1] if at_end else _lengths(stamps)
+    lengths = _lengths(-stamps[::-1], mapping)[::-1] if at_end else _lengths(stamps, mapping)
+    if mapping.factor(1) != mapping.factor(2):
+        lengths = _doubt_coarsening(lengths)
     for length in np.unique(lengths[lengths > 0]):
         values[lengths == length] *= mapping.factor(length / HOUR)
 
@@ -86,7 +81,8 @@ def from_rows(
     readings = Readings(starts, starts + lengths, values, left_out).where(starts >= start)
     readings = readings.where(readings.end <= end, "not yet known")
     readings = readings.where(readings.end > readings.start, "of unclear length")
-    return readings.where(np.isfinite(readings.value), "without a finite value")
+    readings = readings.where(np.isfinite(readings.value), "without a finite value")
+    return readings.where(np.abs(readings.value) < _IMPOSSIBLE, "of an impossible size")
 
 
 def _one_row_a_stamp(stamps: Ints, values: Floats, since: int) -> tuple[Ints, Floats]:
@@ -104,26 +100,39 @@ def _one_row_a_stamp(stamps: Ints, values: Floats, since: int) -> tuple[Ints, Fl
     return stamps[~repeat], values[~repeat]
 
 
-def _lengths(stamps: Ints) -> Ints:
-    """The length of the interval that each stamp starts, or 0 where it cannot be told.
+def _lengths(stamps: Ints, mapping: Mapping) -> Ints:
+    """The length of the interval that each stamp starts, or 0 where it cannot be told."""
+    declared, gaps = 60 * (mapping.interval_minutes or 0), np.diff(stamps)
+    if not len(gaps):
+        return np.full(len(stamps), declared)
+    if np.median(gaps) < declared:
+        raise SourceError(f"rows are closer together than interval_minutes = {declared // 60}")
+    lengths = np.full(len(stamps), declared) if declared else _resolutions(gaps)
+    # A row that the next one cuts short is off the grid, or is next to one that is.
+    return np.where(np.append(gaps, gaps[-1]) < lengths, 0, lengths)
 
-    A series may change its resolution, and may miss rows. A run of equal gaps settles the
-    resolution; the rows between two runs that agree have it too.
+
+def _doubt_coarsening(lengths: Ints) -> Ints:
+    """Quarter-hours with every other row lost look like half-hours, at half the MW."""
+    finest = np.minimum.accumulate(np.where(lengths, lengths, 24 * HOUR))
+    coarser = lengths > finest
+    return np.where(coarser & (lengths[coarser].sum() < 7 * 24 * HOUR), 0, lengths)
+
+
+def _resolutions(gaps: Ints) -> Ints:
+    """A series may change its resolution, and may miss rows.
+
+    A run of equal gaps settles the resolution; the rows between two runs that agree have it too.
     """
-    if len(stamps) < 2:
-        return np.zeros(len(stamps), np.int64)
-    gaps = np.diff(stamps)
     sizes, counts = np.unique(gaps, return_counts=True)
     if sizes[0] > HOUR:
         raise SourceError("no two rows are within an hour of each other; set interval_minutes")
 
     run = np.cumsum(np.diff(gaps, prepend=0) != 0)
     settled = np.flatnonzero((np.bincount(run)[run] >= _SETTLED) & (gaps <= HOUR))
-    rows = np.arange(len(stamps))
-    if len(settled):
-        before = gaps[settled[np.maximum(np.searchsorted(settled, rows, side="right") - 1, 0)]]
-        after = gaps[settled[np.minimum(np.searchsorted(settled, rows), len(settled) - 1)]]
-        lengths = np.where(before == after, before, 0)
-    else:
-        lengths = np.full(len(stamps), sizes[counts[sizes <= HOUR].argmax()])
-    return np.asarray(np.minimum(lengths, np.append(gaps, gaps[-1])))
+    rows = np.arange(len(gaps) + 1)
+    if not len(settled):
+        return np.full(len(rows), sizes[counts[sizes <= HOUR].argmax()])
+    before = gaps[settled[np.maximum(np.searchsorted(settled, rows, side="right") - 1, 0)]]
+    after = gaps[settled[np.minimum(np.searchsorted(settled, rows), len(settled) - 1)]]
+    return np.where(before == after, before, 0)

@@ -2,11 +2,15 @@
 
 from datetime import datetime
 
+import numpy as np
+
 from stepbid.bidding.auctions import in_words
 from stepbid.bidding.blocks import Bid, Ladder
 from stepbid.bidding.history import History
 from stepbid.bidding.readings import HOUR
 from stepbid.config.portfolio import Portfolio
+
+_SPIKE = 20  # times the 99th percentile: a placeholder such as 999999, or a slipped unit
 
 
 def doubts_about_history(
@@ -23,6 +27,13 @@ def doubts_about_history(
         doubts["thin"] = (
             f"only {history.coverage:.1%} of the history has both price and load, "
             f"and min_coverage is {portfolio.min_coverage:g}"
+        )
+    size = np.abs(history.load_mw)
+    if size.any() and size.max() > _SPIKE * np.quantile(size[size > 0], 0.99):
+        doubts["spike"] = (
+            f"the load of {history.load_mw[size.argmax()]:g} MW at "
+            f"{in_words(history.start[size.argmax()])} is over {_SPIKE} times the usual highest; "
+            "correct it, or leave it out with a query"
         )
     return doubts
 

@@ -81,7 +81,8 @@ class Draft(BaseModel):
     @property
     def fingerprint(self) -> str:
         """Equal for two drafts of which the second says nothing new."""
-        return hash_of(self.inputs_hash, self.file_hashes, sorted(self.holds))
+        # That the gate has closed since is no reason to replace the bid that was in time.
+        return hash_of(self.inputs_hash, self.file_hashes, sorted(self.holds.keys() - {"late"}))
 
 
 @dataclass(frozen=True)

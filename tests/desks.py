@@ -10,6 +10,7 @@ import pandas as pd
 import sqlalchemy as sa
 
 from stepbid.bidding.auctions import day_ahead
+from stepbid.bidding.readings import Readings
 from stepbid.config.settings import Settings
 
 SOURCE = """
@@ -82,3 +83,8 @@ def write_platform(url, series):
     }
     for name, columns in tables.items():
         pd.DataFrame(columns).to_sql(name, engine_for(url), if_exists="replace", index=False)
+
+
+def readings(time, values, minutes=60):
+    start = pd.DatetimeIndex(pd.to_datetime(time, utc=True)).as_unit("s").asi8
+    return Readings(start, start + 60 * minutes, np.array(values, float))

@@ -73,6 +73,7 @@ def _inspect(wiring: Wiring, portfolio: Portfolio, now: datetime) -> tuple[list[
         f"from {in_words(history.start[0])} to {in_words(history.end[-1])}",
         f"prices {price.min():,.2f} to {price.max():,.2f} {auction.rules.currency}/MWh, "
         f"load {load.min():,.6g} to {load.max():,.6g} MW",
+        f"intervals of {history.resolutions} minutes",
         f"left out: {counted(history.left_out) or 'nothing'}",
         f"the gate for {auction.day} is at {in_words(auction.gate)}",
     ]

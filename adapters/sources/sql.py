@@ -1,6 +1,7 @@
 """History from the platform's own tables."""
 
-from collections.abc import Iterable, Sequence
+import re
+from collections.abc import Sequence
 from datetime import datetime
 from typing import Any
 from zoneinfo import ZoneInfo
@@ -71,8 +72,9 @@ class SqlSource:
         self, rows: Sequence[Sequence[Any]], mapping: Mapping, start: datetime, end: datetime
     ) -> Readings:
         zone = mapping.timezone or self._settings.timezone
-        stamps, left_out = to_utc([row[0] for row in rows], ZoneInfo(zone) if zone else None)
-        values, kept = _numbers(row[1] for row in rows), np.isfinite(stamps)
+        times, ends = [row[0] for row in rows], mapping.stamps == "end"
+        stamps, left_out = to_utc(times, ZoneInfo(zone) if zone else None, ends=ends)
+        values, kept = _numbers([row[1] for row in rows]), np.isfinite(stamps)
         if mapping.version:
             kept &= _is_newest(stamps, [row[2] for row in rows])
         window = int(start.timestamp()), int(end.timestamp())
@@ -137,7 +139,7 @@ class _Series:
 
 def _subquery(query: str, *columns: sa.ColumnClause[Any]) -> sa.FromClause:
     # A colon is the user's own text, not a parameter. The new line ends a closing comment.
-    text = query.strip().rstrip(";").replace(":", r"\:") + "\n"
+    text = re.sub(r";(\s*--[^'\n]*)*\s*$", "", query).replace(":", r"\:") + "\n"
     return sa.text(text).columns(*columns).subquery("series")
 
 
@@ -146,14 +148,17 @@ def _bound(value: object) -> sa.BindParameter[Any]:
     return sa.bindparam(None, value, type_=sa.types.TypeEngine())
 
 
-def _numbers(values: Iterable[Any]) -> Floats:
-    numbers = []
-    for value in values:
+def _numbers(values: list[Any]) -> Floats:
+    """NaN for NULL and for a word such as "pending", unless there is nothing but words."""
+    numbers, word = np.full(len(values), np.nan), None
+    for row, value in enumerate(values):
         try:
-            numbers.append(np.nan if value is None or value == "" else float(value))
+            numbers[row] = float(value)
         except (TypeError, ValueError):
-            raise SourceError(f"the value {str(value)[:40]!r} is not a number") from None
-    return np.array(numbers)
+            word = word or value
+    if word and np.isnan(numbers).all():
+        raise SourceError(f"the value {str(word)[:40]!r} is not a number")
+    return numbers
 
 
 def _is_newest(stamps: Floats, versions: list[Any]) -> list[bool]:

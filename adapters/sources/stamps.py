@@ -13,6 +13,7 @@ from stepbid.bidding.errors import SourceError
 from stepbid.solver.arrays import Floats
 
 _ISO_DAY = re.compile(r"\d{4}-\d\d-\d\d")
+_JITTER_SECONDS = 3
 _EPOCH = int | float | Decimal
 
 
@@ -30,7 +31,9 @@ def query_bounds(sample: object, start: datetime, end: datetime) -> tuple[object
     return (first.isoformat(), last.isoformat()) if isinstance(sample, str) else (first, last)
 
 
-def to_utc(stamps: Sequence[object], zone: ZoneInfo | None) -> tuple[Floats, Counter[str]]:
+def to_utc(
+    stamps: Sequence[object], zone: ZoneInfo | None, *, ends: bool = False
+) -> tuple[Floats, Counter[str]]:
     """Seconds since the epoch, and NaN for a local time that happened twice or never."""
     seconds, left_out = np.full(len(stamps), np.nan), Counter[str]()
     for row, stamp in enumerate(stamps):
@@ -43,13 +46,23 @@ def to_utc(stamps: Sequence[object], zone: ZoneInfo | None) -> tuple[Floats, Cou
             continue
         if zone is None:
             raise SourceError(f'the stamp "{stamp}" has no offset; set timezone on the source')
-        first = instant.replace(tzinfo=zone).timestamp()
-        second = instant.replace(tzinfo=zone, fold=1).timestamp()
+        first, second = _both_readings(instant, zone)
+        if ends and first == second:
+            # Numbered by their ends, both of the autumn hours may end at the hour after them.
+            just_before = _both_readings(instant - timedelta(seconds=1), zone)
+            second += max(just_before[1] - just_before[0], 0)
         if first == second:
             seconds[row] = first
         else:
             left_out[f"at a {'repeated' if first < second else 'nonexistent'} local time"] += 1
-    return seconds.round(), left_out
+    # A meter's clock may be a moment off the minute.
+    minutes = (seconds / 60).round() * 60
+    near = np.abs(seconds - minutes) <= _JITTER_SECONDS
+    return np.where(near, minutes, seconds.round()), left_out
+
+
+def _both_readings(local: datetime, zone: ZoneInfo) -> tuple[float, float]:
+    return local.replace(tzinfo=zone).timestamp(), local.replace(tzinfo=zone, fold=1).timestamp()
 
 
 def _as_datetime(stamp: object) -> datetime:

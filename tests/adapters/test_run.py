@@ -87,7 +87,14 @@ def test_ercots_long_day_has_25_hours_and_passes_its_schema(stepbid, tmp_path):
 
 @pytest.mark.parametrize(
     "settings",
-    [{}, {"model": "pooled"}, {"method": "heuristic"}, {"max_steps": "auto"}, {"quantile": 0.5}],
+    [
+        {},
+        {"model": "similar"},
+        {"model": "pooled"},
+        {"method": "heuristic"},
+        {"max_steps": "auto"},
+        {"quantile": 0.5},
+    ],
 )
 def test_the_bid_recovers_the_true_response(bid, settings):
     blocks = pd.read_csv(bid(settings).files[1])
@@ -109,6 +116,7 @@ def test_portfolio_settings_reach_the_fit(bid):
 def test_the_same_inputs_give_no_new_revision_and_new_ones_leave_the_old_alone(bid, platform):
     first, again = bid(), bid(now=NOW + timedelta(minutes=20))
     assert (again.revision.id, again.is_new, again.files) == (1, False, first.files)
+    assert bid(now=NOW + timedelta(hours=5)).revision == first.revision  # after the gate
     before = first.files[0].read_bytes()
     execute(platform, "UPDATE loads SET mw = mw + 1")
     assert bid().revision.id == 2
@@ -144,7 +152,8 @@ def test_tomorrow_is_the_markets(bid):
 @pytest.mark.parametrize(
     ("rule", "settings", "hours_later", "change"),
     [
-        ("late", {}, 2, "SELECT 1"),
+        ("late", {"max_steps": 3}, 2, "SELECT 1"),
+        ("spike", {}, 0, "UPDATE loads SET mw = 999999 WHERE ts LIKE '2026-12-15 03%'"),
         ("stale", {}, 0, "DELETE FROM prices WHERE ts > '2026-12-19'"),
         ("thin", {}, 0, "DELETE FROM loads WHERE ts BETWEEN '2026-12-08' AND '2026-12-15'"),
         ("volume", {"max_daily_mwh": 600}, 0, "SELECT 1"),

@@ -66,6 +66,20 @@ def test_a_repeated_local_hour_is_left_out_and_never_averaged(read, database_url
     assert (loads, left_out) == ({0: 1, 1: 2, 4: 5}, {"at a repeated local time": 2})
 
 
+def test_hours_numbered_by_their_end_lose_only_the_autumn_night(read, database_url):
+    fill(database_url, [f"2026-11-01 0{hour}:00" for hour in (1, 2, 2, 3, 4)], "TIMESTAMP")
+    start = datetime(2026, 11, 1, 5, tzinfo=UTC)
+    loads, left_out = read(database_url, start=start, timezone="America/Chicago", stamps="end")
+    assert (loads, left_out) == ({3: 4, 4: 5}, {"at a repeated local time": 3})
+
+
+def test_a_stamp_a_moment_off_and_a_word_for_a_value(read, two_hours):
+    query = "SELECT ts, meter, CAST(mw AS TEXT) AS mw FROM t"
+    query += " UNION SELECT '2026-10-25 00:00:02Z', 'm', '3'"
+    query += " UNION SELECT '2026-10-25 01:00:00Z', 'm', 'pending'; -- not metered yet"
+    assert read(two_hours, query=query) == ({0: 1, 1: 2, 2: 3}, {"without a finite value": 1})
+
+
 def test_a_local_time_that_never_was_is_left_out(read, database_url):
     fill(database_url, [f"2027-03-14 0{hour}:00" for hour in (1, 2, 3)], "TIMESTAMP")
     start = datetime(2027, 3, 14, 7, tzinfo=UTC)

@@ -63,6 +63,21 @@ def test_missing_rows_are_not_taken_for_a_coarser_resolution():
     assert set(series(hours, 2.5, unit="MWh").value) == {10}
 
 
+@pytest.mark.parametrize("stamps", ["start", "end"])
+@pytest.mark.parametrize("declared", [None, 15])
+def test_lost_and_stray_rows_never_change_the_mw(stamps, declared):
+    quarters = np.arange(0, 96, 0.25)
+    halved = (quarters > 48) & (quarters < 72) & (quarters % 0.5 > 0)
+    hours = [*quarters[~halved & (quarters != 10)], 10.23, 30.1]
+    load = series(hours, 2.5, unit="MWh", stamps=stamps, interval_minutes=declared)
+    assert set(load.value) == {10}
+    assert load.left_out["of unclear length"] >= 3
+
+
+def test_a_placeholder_of_impossible_size_is_left_out():
+    assert series(range(3), [5, 3.4e38, 6]).left_out == {"of an impossible size": 1}
+
+
 def test_half_a_sum_is_left_out():
     load = total([series([9, 10, 11], 1), series([9, 11, 12], 2)])
     assert (spans(load), load.value.tolist()) == ([(9, 10), (11, 12)], [3, 3])
