@@ -67,7 +67,7 @@ def score(periods: pd.DataFrame, models: Sequence[str]) -> list[Score]:
 
 
 def _total(own: "pd.Series[float]", flat: "pd.Series[float]", days: "pd.Series[date]") -> Total:
-    daily = (flat - own).dropna().groupby(days).sum().to_numpy(np.float64)
+    daily = np.asarray((flat - own).dropna().groupby(days).sum(), np.float64)
     return Total(float(own.sum()), float(daily.sum()), interval_of_sum(daily))
 
 

@@ -8,7 +8,7 @@ import pytest
 from stepbid.config import databases
 from stepbid.config.markets import Rules
 from stepbid.config.portfolio import Portfolio
-from stepbid.config.settings import Settings
+from stepbid.config.settings import Compute, Settings
 from tests.desks import settings_text
 
 ROOT = Path(__file__).parents[1]
@@ -30,7 +30,7 @@ def test_settings_examples(example):
 
 
 @pytest.mark.parametrize(
-    "section", [Portfolio, Rules, databases.Store, databases.Source, databases.LoadMapping]
+    "section", [Portfolio, Rules, Compute, databases.Store, databases.Source, databases.LoadMapping]
 )
 def test_every_setting_is_documented(section):
     manual = "".join(PAGES.values())
