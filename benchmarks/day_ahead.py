@@ -1,16 +1,25 @@
-"""One portfolio's day-ahead job, from the platform's database to the exported files."""
+"""The day-ahead job, from the platform's database to the exported files."""
 
 import multiprocessing
 import sqlite3
 import subprocess
 import sys
 import tempfile
+from collections.abc import Callable
+from concurrent.futures import ProcessPoolExecutor
 from contextlib import closing
 from datetime import UTC, datetime, timedelta
 from itertools import count
 from pathlib import Path
 
-from benchmarks.measuring import best_times, peak_megabytes, public_table, show, show_machine
+from benchmarks.measuring import (
+    best_times,
+    peak_megabytes,
+    public_table,
+    seconds,
+    show,
+    show_machine,
+)
 
 AS_OF = datetime(2024, 10, 22, 9, tzinfo=UTC)
 SOURCE = """
@@ -59,21 +68,45 @@ def in_a_running_process(config: Path) -> tuple[float, float]:
 
 def measure(folder: Path, name: str, settings: str) -> tuple[str, ...]:
     config = write_settings(folder, settings)
-    with multiprocessing.get_context("spawn").Pool(1) as pool:
-        running, memory = pool.apply(in_a_running_process, (config,))
+    running, memory = in_a_new_process(in_a_running_process, config)
     command = [Path(sys.executable).parent / "stepbid", "run", "-c", config, "--as-of", str(AS_OF)]
     (whole,) = best_times(lambda: subprocess.run(command, check=True, capture_output=True))
     return name, f"{running:.2f} s", f"{whole:.2f} s", f"{memory:.0f} MB"
 
 
+def many(config: Path) -> tuple[float, float]:
+    from stepbid.adapters.wiring import Wiring
+    from stepbid.bidding.day_ahead import run_day_ahead
+
+    def bid() -> None:
+        with Wiring(config) as wiring:
+            for outcome in run_day_ahead(wiring.desk, as_of=AS_OF):
+                assert outcome.revision, outcome.error
+
+    return seconds(bid), peak_megabytes()
+
+
+def in_a_new_process(work: Callable[[Path], tuple[float, float]], config: Path):
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
+        return pool.submit(work, config).result()
+
+
+def measure_many(folder: Path, portfolios: int) -> tuple[object, ...]:
+    time, memory = in_a_new_process(many, write_settings(folder, "", portfolios))
+    return portfolios, f"{time:.1f} s", f"{memory:.0f} MB"
+
+
 if __name__ == "__main__":
     show_machine()
     cases = {
+        "auto": "",
         "similar, squares": 'model = "similar"',
         "similar, τ=0.7": 'model = "similar"\nquantile = 0.7',
     }
     with tempfile.TemporaryDirectory() as temporary:
         write_platform(Path(temporary))
         rows = [measure(Path(temporary), *case) for case in cases.items()]
+        scale = [measure_many(Path(temporary), portfolios) for portfolios in (10, 100)]
     header = "Model", "In a running process", "As a command", "Peak memory"
     show("96 curves from quarter-hours, database to files", header, rows)
+    show("Many portfolios, model auto", ("Portfolios", "Time", "The main process's peak"), scale)
