@@ -4,8 +4,9 @@ import math
 import os
 import sqlite3
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
+from threading import Lock
 from time import monotonic
 from typing import Any
 
@@ -13,6 +14,8 @@ import sqlalchemy as sa
 
 from stepbid.bidding.errors import SettingsError, StepbidError
 from stepbid.config.databases import Database
+
+_FROZEN_MS = 20_000
 
 
 class Connector:
@@ -24,24 +27,26 @@ class Connector:
         settings: Database,
         folder: Path,
         raises: type[StepbidError],
+        engine: sa.Engine | None = None,
         *,
-        read_only: bool,
+        read_only: bool = False,
     ) -> None:
+        """An `engine` is a host's own, and is left as it was found."""
         self._name, self._settings, self._folder = name, settings, folder
         self._raises, self._read_only = raises, read_only
-        self._engine: sa.Engine | None = None
+        self._engine, self._owns_engine, self._creating = engine, engine is None, Lock()
 
     @contextmanager
-    def transaction(self) -> Iterator[sa.Connection]:
-        """Commits on leaving, unless read-only. A database's error becomes one of ours."""
-        engine = self._engine = self._engine or self._create_engine()
-        doing = "cannot connect"
+    def transaction(self, *, writes: bool = True) -> Iterator[sa.Connection]:
+        """Commits on leaving, if it writes. A database's error becomes one of ours."""
+        with self._creating:
+            engine = self._engine = self._engine or self._create_engine()
+        doing, writes = "cannot connect", writes and not self._read_only
         try:
-            with engine.connect() as connection:
+            with engine.connect() as connection, self._begun(connection, writes):
                 doing = "a query failed"
-                self._begin(connection)
                 yield connection
-                if not self._read_only:
+                if writes:
                     connection.commit()
         except sa.exc.SQLAlchemyError as error:
             raise self._raises(
@@ -49,21 +54,35 @@ class Connector:
             ) from None
 
     def close(self) -> None:
-        if self._engine:
+        if self._engine and self._owns_engine:
             self._engine.dispose()
 
-    def _begin(self, connection: sa.Connection) -> None:
-        seconds = self._settings.timeout_seconds
+    @contextmanager
+    def _begun(self, connection: sa.Connection, writes: bool) -> Iterator[None]:
+        seconds, driver = self._settings.timeout_seconds, connection.connection.driver_connection
         if connection.dialect.name == "postgresql":
-            # Set for each transaction, as a connection pooler shares sessions.
-            if self._read_only:
-                connection.exec_driver_sql("SET TRANSACTION READ ONLY")
+            # Set for each transaction, as a connection pooler shares sessions. At any other
+            # level, a writer that waited for the lock would not see what it waited for.
+            connection.execution_options(isolation_level="READ COMMITTED")
+            # The last limit frees the lock of a writer that has frozen.
+            limit = "idle_in_transaction_session_timeout"
+            first = f"SET LOCAL {limit} = {_FROZEN_MS}" if writes else "SET TRANSACTION READ ONLY"
+            connection.exec_driver_sql(first)
             connection.exec_driver_sql(f"SET LOCAL statement_timeout = {math.ceil(seconds * 1000)}")
-        elif isinstance(driver := connection.connection.driver_connection, sqlite3.Connection):
-            end = monotonic() + seconds
-            driver.set_progress_handler(lambda: monotonic() > end, 100_000)
+        if not isinstance(driver, sqlite3.Connection):
+            yield
+            return
+        end = monotonic() + seconds
+        driver.set_progress_handler(lambda: monotonic() > end, 100_000)
+        try:
             # The driver would take its lock only at the first write, and none for DDL.
-            connection.exec_driver_sql("BEGIN" if self._read_only else "BEGIN IMMEDIATE")
+            connection.begin()
+            if not driver.in_transaction:
+                connection.exec_driver_sql("BEGIN IMMEDIATE" if writes else "BEGIN")
+            yield
+        finally:
+            with suppress(sqlite3.Error):
+                driver.set_progress_handler(None, 0)
 
     def _create_engine(self) -> sa.Engine:
         url, seconds = self._url(), self._settings.timeout_seconds
@@ -72,8 +91,9 @@ class Connector:
             url, options = self._sqlite_url(url), {"timeout": seconds}
         elif url.drivername in ("postgres", "postgresql", "postgresql+psycopg"):
             url = url.set(drivername="postgresql+psycopg")
-            # The second ends a wait on a server that vanished without closing the socket.
-            options = {"connect_timeout": math.ceil(seconds), "keepalives_idle": math.ceil(seconds)}
+            # The last two end a wait on a server that vanished without closing the socket.
+            options = dict.fromkeys(("connect_timeout", "keepalives_idle"), math.ceil(seconds))
+            options["tcp_user_timeout"] = math.ceil(seconds * 1000)
         try:
             return sa.create_engine(url, connect_args=options, pool_pre_ping=True)
         except (ImportError, sa.exc.ArgumentError):

@@ -1,12 +1,16 @@
 """The one place where the trade meets its adapters."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from contextlib import ExitStack
-from datetime import UTC, datetime
+from datetime import UTC, date, datetime
+from functools import partial
 from pathlib import Path
 from typing import Self
 
+import sqlalchemy as sa
+
 from stepbid.adapters.database import Connector
+from stepbid.adapters.extensions import Extensions, RowSource
 from stepbid.adapters.files.settings_file import read_settings
 from stepbid.adapters.formats.ercot import ErcotXml
 from stepbid.adapters.formats.neutral import NeutralCsv
@@ -14,43 +18,121 @@ from stepbid.adapters.formats.nordpool import NordPoolJson
 from stepbid.adapters.sources.sql import SqlSource
 from stepbid.adapters.store.export_folder import ExportFolder
 from stepbid.adapters.store.sql import SqlStore
+from stepbid.adapters.transports.drop import Drop, LocalFolder
 from stepbid.adapters.workers import WorkerPool
-from stepbid.bidding.day_ahead import Desk
-from stepbid.bidding.errors import SourceError, StoreError
-from stepbid.bidding.ports import BidFormat
+from stepbid.bidding.desk import Desk
+from stepbid.bidding.errors import SettingsError, SourceError, StoreError
+from stepbid.bidding.ports import BidFormat, HistorySource
+from stepbid.bidding.trading.orders import Transport
+from stepbid.config import transports
 from stepbid.config.markets import Rules
+from stepbid.config.mistakes import one_of
+from stepbid.config.section import Plugin
 
-_MARKET_FORMATS: dict[str, BidFormat] = {"nordpool": NordPoolJson(), "ercot": ErcotXml()}
+MARKET_FORMATS: dict[str, BidFormat] = {"nordpool": NordPoolJson(), "ercot": ErcotXml()}
 
 
-def formats_for(rules: Rules) -> list[BidFormat]:
-    return [_MARKET_FORMATS[rules.format], NeutralCsv()] if rules.format else [NeutralCsv()]
+def real_clock() -> datetime:
+    return datetime.now(UTC)
 
 
 class Wiring:
     """All that a settings file describes. Use it in a `with`, which closes its connections."""
 
     def __init__(
-        self, config: Path, clock: Callable[[], datetime] = lambda: datetime.now(UTC)
+        self,
+        config: Path,
+        clock: Callable[[], datetime] = real_clock,
+        engines: Mapping[str, sa.Engine] = {},
+        store_engine: sa.Engine | None = None,
     ) -> None:
-        settings, folder = read_settings(config), config.absolute().parent
-        self._open = ExitStack()
-        self.sources = {}
-        for name, source in settings.sources.items():
-            connector = Connector(f'source "{name}"', source, folder, SourceError, read_only=True)
-            self._open.callback(connector.close)
-            self.sources[name] = SqlSource(source, connector)
-        connector = Connector("store", settings.store, folder, StoreError, read_only=False)
+        self.settings = settings = read_settings(config)
+        self.folder, self._clock = config.absolute().parent, clock
+        self._open, self._extensions = ExitStack(), Extensions()
+        for name in engines.keys() - settings.sources.keys():
+            raise SettingsError(
+                f'no source "{name}" for its engine; {one_of(name, settings.sources)}'
+            )
+
+        self.sources = {name: self._source(name, engines.get(name)) for name in settings.sources}
+        self._formats = self._market_formats()
+        connector = Connector("store", settings.store, self.folder, StoreError, store_engine)
         self._open.callback(connector.close)
         self.store = SqlStore(connector)
-        self.exporter = ExportFolder(folder / settings.store.export_dir.expanduser())
-        workers = WorkerPool(settings.compute)
+        self.exporter = ExportFolder(self.folder / settings.store.export_dir.expanduser())
         self.desk = Desk(
-            settings, self.sources, formats_for, self.store, self.exporter, workers, clock
+            settings=settings,
+            sources=self.sources,
+            formats=self.formats_for,
+            transports={name: self._transport(name) for name in settings.transports},
+            store=self.store,
+            exporter=self.exporter,
+            workers=WorkerPool(settings.compute),
+            clock=clock,
         )
 
     def __enter__(self) -> Self:
         return self
 
     def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def close(self) -> None:
         self._open.close()
+
+    def formats_for(self, rules: Rules) -> list[BidFormat]:
+        return [self._formats[rules.format], NeutralCsv()] if rules.format else [NeutralCsv()]
+
+    def _source(self, name: str, engine: sa.Engine | None) -> HistorySource:
+        source = self.settings.sources[name]
+        if isinstance(source, Plugin):
+            return RowSource(self._extensions.make("source", source.type, source.options, ()))
+        if engine is None and source.url is None and source.url_env is None:
+            raise SettingsError(f"sources.{name}: give url or url_env")
+        title = f'source "{name}"'
+        connector = Connector(title, source, self.folder, SourceError, engine, read_only=True)
+        self._open.callback(connector.close)
+        return SqlSource(source, connector)
+
+    def _market_formats(self) -> dict[str, BidFormat]:
+        settings = self.settings
+        rules = (
+            settings.rules(m, date.max, a) for m in settings.markets for a in settings.auctions(m)
+        )
+        others = {each.format for each in rules if each.format} - MARKET_FORMATS.keys()
+        make = partial(self._extensions.make, "format", options={}, built_in=MARKET_FORMATS)
+        return MARKET_FORMATS | {name: make(name) for name in others}
+
+    def _transport(self, name: str) -> Transport:
+        # Each is imported only where it is used, as HTTP and SSH take a while to load.
+        match settings := self.settings.transports[name]:
+            case transports.Outbox():
+                path = self.folder / settings.folder.expanduser()
+                return Drop(LocalFolder(path).opened, str(settings.folder))
+            case transports.Sftp():
+                try:
+                    from stepbid.adapters.transports import sftp
+                except ImportError:
+                    raise SettingsError(f"transports.{name} needs stepbid's extra `sftp`") from None
+                place = f"{settings.host}:{settings.folder}"
+                return Drop(partial(sftp.opened, settings, self.folder), place)
+            case transports.Gateway():
+                from stepbid.adapters.transports.gateway import HttpsGateway
+
+                return HttpsGateway(settings, self.folder)
+            case transports.NordPool():
+                from stepbid.adapters.transports.nordpool import NordPoolApi
+                from stepbid.adapters.transports.nordpool_session import Session
+
+                return NordPoolApi(Session(settings, self.folder))
+            case transports.Practice():
+                from stepbid.adapters.practice.embedded import practice_transport
+
+                file = self.folder / settings.file.expanduser()
+                return self._open.enter_context(
+                    practice_transport(self.settings, file, self._clock)
+                )
+        made: Transport = self._extensions.make(
+            "transport", settings.type, settings.options, transports.BUILT_IN_TYPES
+        )
+        return made

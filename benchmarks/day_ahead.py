@@ -54,13 +54,13 @@ def write_settings(folder: Path, settings: str, portfolios: int = 1) -> Path:
 
 def in_a_running_process(config: Path) -> tuple[float, float]:
     from stepbid.adapters.wiring import Wiring
-    from stepbid.bidding.day_ahead import run_day_ahead
+    from stepbid.bidding.runs import run_auction
 
     instants = (AS_OF + timedelta(days=days) for days in count(6))
 
     def bid() -> None:
         with Wiring(config) as wiring:
-            for outcome in run_day_ahead(wiring.desk, as_of=next(instants)):
+            for outcome in run_auction(wiring.desk, as_of=next(instants)):
                 assert outcome.is_new, outcome.error
 
     return best_times(bid, budget=0)[0], peak_megabytes()
@@ -76,11 +76,11 @@ def measure(folder: Path, name: str, settings: str) -> tuple[str, ...]:
 
 def many(config: Path) -> tuple[float, float]:
     from stepbid.adapters.wiring import Wiring
-    from stepbid.bidding.day_ahead import run_day_ahead
+    from stepbid.bidding.runs import run_auction
 
     def bid() -> None:
         with Wiring(config) as wiring:
-            for outcome in run_day_ahead(wiring.desk, as_of=AS_OF):
+            for outcome in run_auction(wiring.desk, as_of=AS_OF):
                 assert outcome.revision, outcome.error
 
     return seconds(bid), peak_megabytes()

@@ -3,12 +3,13 @@
 from dataclasses import dataclass, field
 from datetime import datetime
 
+from stepbid.bidding.ports import HistorySource
 from stepbid.bidding.readings import NOTHING, Readings
 
 
 @dataclass(frozen=True)
-class Archive:
-    """One node's series. It is a `HistorySource`."""
+class Archive(HistorySource):
+    """One node's series."""
 
     day_ahead: Readings
     meters: dict[str, Readings]

@@ -1,10 +1,14 @@
 """Auctions and their delivery periods. Instants are UTC; only this calendar is local."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import UTC, date, datetime, time, timedelta
+from decimal import Decimal
 from zoneinfo import ZoneInfo
 
-from stepbid.config.markets import Rules
+import numpy as np
+
+from stepbid.config.markets import Market, Rules, auctions_of, rules_of
+from stepbid.solver.arrays import Ints
 
 DAY = timedelta(days=1)
 
@@ -21,6 +25,20 @@ class Period:
 
 
 @dataclass(frozen=True)
+class Listing:
+    """An auction as the exchange itself lists it for one portfolio."""
+
+    auction_id: str
+    contract_ids: tuple[str, ...]
+    """One for each period."""
+    gate: datetime
+    price_floor: Decimal
+    price_cap: Decimal
+    least_mw: Decimal | None = None
+    most_mw: Decimal | None = None
+
+
+@dataclass(frozen=True)
 class Auction:
     market: str
     name: str
@@ -29,12 +47,41 @@ class Auction:
     gate: datetime
     periods: tuple[Period, ...]
     rules: Rules
+    earlier: tuple["Auction", ...] = ()
+    """The day's auctions that are held before this one, starting with the day-ahead."""
+    listing: Listing | None = None
+
+    @property
+    def is_intraday(self) -> bool:
+        return self.name != "day-ahead"
+
+    @property
+    def edges(self) -> tuple[Ints, Ints]:
+        """The starts and the ends of the periods, in seconds since the epoch."""
+        seconds = [(period.start.timestamp(), period.end.timestamp()) for period in self.periods]
+        starts, ends = np.array(seconds, np.int64).T
+        return starts, ends
+
+    def as_listed(self, listing: Listing) -> "Auction":
+        limits = {"price_floor": listing.price_floor, "price_cap": listing.price_cap}
+        rules, gate = self.rules.model_copy(update=limits), min(self.gate, listing.gate)
+        return replace(self, gate=gate, rules=rules, listing=listing)
 
 
-def day_ahead(market: str, rules: Rules, day: date) -> Auction:
-    gate = datetime.combine(day - rules.gate_days_before * DAY, rules.gate, rules.zone)
-    periods = periods_of(day, rules.zone, timedelta(minutes=rules.period_minutes))
-    return Auction(market, "day-ahead", day, gate.astimezone(UTC), periods, rules)
+def auctions_on(day: date, market: str, described: Market) -> dict[str, Auction]:
+    auctions: dict[str, Auction] = {}
+    for name in auctions_of(described):
+        auction = auction_under(rules_of(described, day, name), market, name, day)
+        auctions[name] = replace(auction, earlier=tuple(auctions.values()))
+    return auctions
+
+
+def auction_under(rules: Rules, market: str, name: str, day: date) -> Auction:
+    zone = rules.zone
+    gate = datetime.combine(day - rules.gate_days_before * DAY, rules.gate, zone).astimezone(UTC)
+    first = datetime.combine(day, rules.delivery_from, zone).astimezone(UTC)
+    periods = periods_of(day, zone, timedelta(minutes=rules.period_minutes))
+    return Auction(market, name, day, gate, tuple(p for p in periods if p.start >= first), rules)
 
 
 def periods_of(day: date, zone: ZoneInfo, length: timedelta) -> tuple[Period, ...]:

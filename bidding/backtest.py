@@ -11,9 +11,8 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from stepbid.bidding import auctions
 from stepbid.bidding.archive import Archive
-from stepbid.bidding.auctions import DAY, Auction, midnight
+from stepbid.bidding.auctions import DAY, Auction, auction_under, midnight
 from stepbid.bidding.blocks import cleared_mw, to_blocks
 from stepbid.bidding.checks import require_biddable
 from stepbid.bidding.curves import fit_day
@@ -22,7 +21,7 @@ from stepbid.bidding.history import optional, read_knowledge, total
 from stepbid.bidding.models.responses import Memory
 from stepbid.bidding.ports import HistorySource, Workers
 from stepbid.bidding.readings import HOUR, NOTHING
-from stepbid.config.markets import Market, Rules, on_day
+from stepbid.config.markets import Market, Rules, rules_of
 from stepbid.config.portfolio import ModelName, Portfolio
 from stepbid.solver import Fit
 from stepbid.solver.arrays import Floats
@@ -42,8 +41,7 @@ class Subject:
     """Whether curves become blocks on the market's grid."""
 
     def auction(self, day: date) -> Auction:
-        rules = Rules.model_validate(on_day(self.market, day))
-        return auctions.day_ahead(self.portfolio.market, rules, day)
+        return auction_under(rules_of(self.market, day), self.portfolio.market, "day-ahead", day)
 
 
 class Trades(NamedTuple):
@@ -143,7 +141,7 @@ def _walk(span: _Span) -> tuple[list[pd.DataFrame], Counter[str]]:
 
 def _what_happened(subject: Subject, auction: Auction) -> dict[str, Floats]:
     archive, portfolio, periods = subject.archive, subject.portfolio, auction.periods
-    start, end = np.array([(p.start.timestamp(), p.end.timestamp()) for p in periods], np.int64).T
+    start, end = auction.edges
     near = periods[0].start - DAY, periods[-1].end + DAY
     price = archive.day_ahead.between(*near).mean_over(start, end)
     load = total([meter.between(*near) for meter in archive.meters.values()])

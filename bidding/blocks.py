@@ -51,6 +51,14 @@ def cleared_mw(blocks: Ladder, price: Decimal) -> Decimal:
     return sum(bought, ZERO) - sum(sold, ZERO)
 
 
+def most_mwh(bid: Bid) -> float:
+    """What the bid buys if every price is at the floor."""
+    return sum(
+        period.hours * float(sum(block.quantity_mw for block in blocks if block.side == "buy"))
+        for period, blocks in zip(bid.auction.periods, bid.ladders, strict=True)
+    )
+
+
 def to_blocks(curve: StepCurve, rules: Rules, portfolio: Portfolio) -> tuple[Ladder, list[str]]:
     """The blocks of the final curve, and each way in which that differs from the fitted one."""
     changes: list[str] = []
@@ -73,10 +81,10 @@ def blocks_of_steps(steps: list[tuple[Decimal, Decimal]], rules: Rules) -> Ladde
 
 def _on_grid(curve: StepCurve, rules: Rules) -> Ladder:
     # Totals are rounded before differences are taken, so that errors cannot add up.
-    totals = [_multiple(level, rules.lot, ROUND_HALF_EVEN) for level in curve.levels.tolist()]
+    totals = [multiple(level, rules.lot, ROUND_HALF_EVEN) for level in curve.levels.tolist()]
     steps = {rules.price_floor: totals[0]}
     for breakpoint, total in zip(curve.breakpoints.tolist(), totals[1:], strict=True):
-        if (price := _multiple(breakpoint, rules.tick, ROUND_CEILING)) <= rules.price_cap:
+        if (price := multiple(breakpoint, rules.tick, ROUND_CEILING)) <= rules.price_cap:
             steps[max(price, rules.price_floor)] = total
     return blocks_of_steps(list(steps.items()), rules)
 
@@ -86,9 +94,9 @@ def _within_desk_prices(
 ) -> Ladder:
     highest, lowest = rules.price_cap, rules.price_floor
     if portfolio.max_buy_price is not None:
-        highest = _multiple(portfolio.max_buy_price, rules.tick, ROUND_FLOOR)
+        highest = multiple(portfolio.max_buy_price, rules.tick, ROUND_FLOOR)
     if portfolio.min_sell_price is not None:
-        lowest = _multiple(portfolio.min_sell_price, rules.tick, ROUND_CEILING)
+        lowest = multiple(portfolio.min_sell_price, rules.tick, ROUND_CEILING)
 
     quantities: dict[tuple[Side, Decimal], Decimal] = {}
     for block in blocks:
@@ -123,6 +131,6 @@ def _few_and_large(blocks: list[Block], rules: Rules, changes: list[str]) -> lis
         del blocks[moved]
 
 
-def _multiple(value: float | Decimal, unit: Decimal, rounding: str) -> Decimal:
+def multiple(value: float | Decimal, unit: Decimal, rounding: str) -> Decimal:
     # By way of its shortest text, the float 0.3 is three lots of 0.1 and not a little less.
     return int((Decimal(str(value)) / unit).to_integral_value(rounding)) * unit

@@ -14,7 +14,9 @@ from stepbid.config.portfolio import Portfolio
 def require_biddable(portfolio: Portfolio, auction: Auction) -> None:
     """Refuse settings that this auction's rules cannot carry, before any work is done."""
     rules, market = auction.rules, auction.market
-    if portfolio.max_steps != "auto" and portfolio.max_steps > rules.max_blocks:
+    # Intraday, steps beyond the limit are merged, since one setting serves every auction.
+    most_steps = math.inf if auction.is_intraday else rules.max_blocks
+    if portfolio.max_steps != "auto" and portfolio.max_steps > most_steps:
         raise SettingsError(
             f"max_steps is {portfolio.max_steps}, but {market} allows {rules.max_blocks} a period"
         )
@@ -65,7 +67,9 @@ def _market_rules(blocks: Ladder, rules: Rules) -> Iterator[str]:
 
 def _desk_limits(blocks: Ladder, bid: Bid) -> Iterator[str]:
     desk, most_mw = bid.portfolio, cleared_mw(blocks, bid.auction.rules.price_floor)
-    if desk.max_load_mw is not None and most_mw > Decimal(str(desk.max_load_mw)):
+    # An intraday buy may also cover a position that is short.
+    capped = desk.max_load_mw is not None and not bid.auction.is_intraday
+    if capped and most_mw > Decimal(str(desk.max_load_mw)):
         yield f"{most_mw} MW is above max_load_mw"
     for block in blocks:
         if (

@@ -43,7 +43,7 @@ def fit_day(
         turns_left = -((period - curves) // threads)
         options: dict[str, Any] = {
             "weights": weight,
-            "method": portfolio.method.day_ahead,
+            "method": portfolio.method.of(auction.name),
             "quantile": planned.quantile,
             "step_min": portfolio.step_min,
             "bounds": (portfolio.min_load_mw, portfolio.max_load_mw),

@@ -1,17 +1,20 @@
 """From what is known to a bid and its files. Pure, so that any worker can do it, or do it again."""
 
+import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from datetime import datetime
-from typing import Any
+from typing import Any, NamedTuple
 
 from stepbid.bidding import checks, review
-from stepbid.bidding.auctions import Auction, Period
-from stepbid.bidding.blocks import Bid, Ladder, to_blocks
+from stepbid.bidding.auctions import Auction
+from stepbid.bidding.blocks import Bid, to_blocks
 from stepbid.bidding.curves import fit_day
 from stepbid.bidding.errors import BrokenRuleError
 from stepbid.bidding.history import Knowledge, counted
+from stepbid.bidding.models.responses import Memory
 from stepbid.bidding.ports import BidFormat
+from stepbid.bidding.residual import Position, residual_blocks
 from stepbid.bidding.revisions import Draft, ModelChoice, PeriodRecord, hash_of
 from stepbid.config.portfolio import Portfolio
 from stepbid.solver import Fit
@@ -22,56 +25,79 @@ class Job:
     portfolio: Portfolio
     auction: Auction
     known: Knowledge
+    position: Position | None
+    """Intraday only."""
+    precedent: review.Precedent | None
+    holds: dict[str, str]
     formats: Sequence[BidFormat]
     settings: dict[str, Any]
-    """To record. It holds no URL."""
+    memory: Memory | None
     replay: bool
     created_at: datetime
     seconds: float
 
 
-def draft_bid(job: Job) -> Draft:
+class Drafted(NamedTuple):
+    draft: Draft
+    memory: Memory | None
+
+
+def draft_bid(job: Job) -> Drafted:
     portfolio, auction, known = job.portfolio, job.auction, job.known
 
-    fits, choice = fit_day(known, auction, portfolio, seconds=job.seconds)
-    ladders, changes = zip(
-        *(to_blocks(f.curve, auction.rules, portfolio) for f in fits), strict=True
-    )
-    bid = Bid(portfolio, auction, ladders)
-    checks.require_valid(bid)
-    files = {each.suffix: _write_and_read_back(bid, each) for each in job.formats}
-    holds = review.doubts_about_history(known.recent, portfolio, known.at)
-    holds |= review.doubts_about_bid(bid)
+    fits, choice = fit_day(known, auction, portfolio, seconds=job.seconds, memory=job.memory)
+    periods = [_record(job, index, fit) for index, fit in enumerate(fits)]
+    bid = Bid(portfolio, auction, tuple(period.blocks for period in periods))
+    files = write_files(bid, job.formats)
 
-    return Draft(
+    holds = job.holds | (job.position.doubts if job.position else {})
+    holds |= review.doubts_about_history(known, portfolio) | review.doubts_about_bid(bid)
+    if job.precedent:
+        curves = [fit.curve for fit in fits]
+        holds |= review.doubts_about_change(curves, job.precedent, known.recent, portfolio)
+
+    draft = Draft(
         portfolio=portfolio.name,
         market=auction.market,
         auction=auction.name,
         day=auction.day,
         replay=job.replay,
+        listing=auction.listing,
         created_at=job.created_at,
         known_at=known.at,
         settings=job.settings,
-        inputs_hash=hash_of(job.settings, known.digest()),
+        inputs_hash=hash_of(job.settings, known.digest(), [p.position_mw for p in periods]),
         history_days=known.recent.days,
         coverage=known.recent.coverage,
         left_out=known.history.left_out,
         model=choice,
-        periods=list(map(_record, auction.periods, fits, ladders, changes)),
+        periods=periods,
         holds=holds,
-        notes=list(_notes(job, choice, fits, changes)),
+        notes=list(_notes(job, choice, periods)),
         files=files,
     )
+    return Drafted(draft, job.memory)
 
 
-def _write_and_read_back(bid: Bid, bid_format: BidFormat) -> bytes:
-    content = bid_format.write(bid)
-    if bid_format.read(content, bid.portfolio, bid.auction) != bid.ladders:
-        raise BrokenRuleError(f"the {bid_format.suffix} file does not read back as the bid")
-    return content
+def write_files(bid: Bid, formats: Sequence[BidFormat]) -> dict[str, bytes]:
+    """Only of a valid bid, and only if each file reads back as that bid."""
+    checks.require_valid(bid)
+    files = {each.suffix: each.write(bid) for each in formats}
+    for each in formats:
+        if each.read(files[each.suffix], bid.portfolio, bid.auction) != bid.ladders:
+            raise BrokenRuleError(f"the {each.suffix} file does not read back as the bid")
+    return files
 
 
-def _record(period: Period, fit: Fit, blocks: Ladder, changes: list[str]) -> PeriodRecord:
+def _record(job: Job, index: int, fit: Fit) -> PeriodRecord:
+    period, position = job.auction.periods[index], job.position
+    held_mw = price = None
+    if position is None:
+        blocks, changes = to_blocks(fit.curve, job.auction.rules, job.portfolio)
+    else:
+        blocks, changes = residual_blocks(fit.curve, position, index, job.auction, job.portfolio)
+        held_mw = None if position.mw is None else position.mw[index]
+        price = None if math.isnan(known := position.day_ahead_prices[index]) else known
     return PeriodRecord(
         number=period.number,
         start=period.start,
@@ -83,12 +109,12 @@ def _record(period: Period, fit: Fit, blocks: Ladder, changes: list[str]) -> Per
         optimal=fit.optimal,
         blocks=blocks,
         changes=changes,
+        position_mw=held_mw,
+        day_ahead_price=price,
     )
 
 
-def _notes(
-    job: Job, choice: ModelChoice, fits: list[Fit], changes: Sequence[list[str]]
-) -> Iterator[str]:
+def _notes(job: Job, choice: ModelChoice, periods: list[PeriodRecord]) -> Iterator[str]:
     portfolio, rules = job.portfolio, job.auction.rules
     if portfolio.model == "auto" or choice.fell_back:
         yield f"model: {choice}"
@@ -100,16 +126,19 @@ def _notes(
         yield f"left out: {counted(job.known.history.left_out)}"
     if len(set(job.known.recent.hours)) > 1:
         yield f"the load was read as intervals of {job.known.recent.resolutions} minutes"
-    if pinned := sum(fit.curve.levels[-1] == portfolio.max_load_mw for fit in fits):
+    if pinned := sum(period.levels[-1] == portfolio.max_load_mw for period in periods):
         yield f"{pinned} periods buy max_load_mw at any price; check it and the unit of the load"
     if rules.period_since and job.auction.day < rules.period_since:
         yield (
             f"uses today's {rules.period_minutes}-minute periods, "
             f"which this market has had only since {rules.period_since}"
         )
-    if changed := [(n, each[0]) for n, each in enumerate(changes, 1) if each]:
-        period, change = changed[0]
-        yield f"{len(changed)} periods differ from their curves, such as period {period} ({change})"
-    if portfolio.method.day_ahead == "exact" and (gaps := [f.gap for f in fits if f.gap]):
-        yield f"the search was cut short in {len(gaps)} periods; the widest gap is {max(gaps):.2%}"
-    yield from (each.caveat for each in job.formats if each.caveat)
+    if changed := [period for period in periods if period.changes]:
+        example = f"period {changed[0].number} ({changed[0].changes[0]})"
+        yield f"{len(changed)} periods differ from their curves, such as {example}"
+    if gaps := [period.gap for period in periods if period.gap]:
+        exact = portfolio.method.of(job.auction.name) == "exact"
+        cause = "the search was cut short" if exact else "the heuristic left a gap"
+        yield f"{cause} in {len(gaps)} periods; the widest gap is {max(gaps):.2%}"
+    if job.auction.listing is None:
+        yield from filter(None, (getattr(each, "caveat", None) for each in job.formats))

@@ -27,5 +27,29 @@ class StoreError(StepbidError):
     """A revision cannot be stored or read."""
 
 
+class NoSuchRevisionError(StepbidError):
+    """A revision was asked for that the store does not have."""
+
+
 class FileError(StepbidError):
     """A file cannot be read, understood or written."""
+
+
+class UnknownPositionError(StepbidError):
+    """What a portfolio already holds cannot be told."""
+
+
+class TransportError(StepbidError):
+    """The other side gave no clear answer. The order may or may not be there."""
+
+    def __init__(self, message: str, retry_seconds: float = 0) -> None:
+        super().__init__(message)
+        self.retry_seconds = retry_seconds
+
+
+class CalledOffError(StepbidError):
+    """An order must not go after all."""
+
+
+class DecisionError(StepbidError):
+    """An operator's decision cannot be taken as things now stand."""

@@ -15,6 +15,8 @@ from stepbid.bidding.readings import HOUR, NOTHING, Readings
 from stepbid.config.portfolio import Portfolio, Strategy
 from stepbid.solver.arrays import Floats, Ints
 
+_RESULTS_TAKE = timedelta(minutes=45)
+
 
 @dataclass(frozen=True, eq=False)
 class History:
@@ -50,8 +52,9 @@ class Knowledge:
     """As far back as the model looks."""
     recent: History
     """The last `recent_days` of it, by which its quality is judged."""
+    meters: dict[str, Readings]
     prices: Readings
-    """To the end of today, whose auction has been held."""
+    """To the end of the last day whose day-ahead auction has been published."""
     features: dict[str, Readings]
     """To the end of the delivery day."""
     up_prices: Readings
@@ -76,8 +79,12 @@ def read_knowledge(
         midnight(local_day(metered_until, zone) - days * DAY, zone)
         for days in (portfolio.days_to_read, portfolio.recent_days)
     )
-    prices = source.prices(node, since, midnight(local_day(at, zone) + DAY, zone))
-    load = total([source.loads(meter, since, metered_until) for meter in portfolio.meters])
+    published = local_day(at, zone)
+    if auction.is_intraday and at >= auction.earlier[0].gate + _RESULTS_TAKE:
+        published = max(published, auction.day)
+    prices = source.prices(node, since, midnight(published + DAY, zone))
+    meters = {meter: source.loads(meter, since, metered_until) for meter in portfolio.meters}
+    load = total(list(meters.values()))
     recent = align(prices, load.between(recently, metered_until))
     require_enough(recent, portfolio, load)
 
@@ -90,7 +97,7 @@ def read_knowledge(
         up = optional(source.imbalance_prices, "up", node, recently, metered_until)
         down = optional(source.imbalance_prices, "down", node, recently, metered_until)
     history = align(prices, load)
-    return Knowledge(at, metered_until, since, history, recent, prices, features, up, down)
+    return Knowledge(at, metered_until, since, history, recent, meters, prices, features, up, down)
 
 
 def optional(read: Callable[..., Readings], *arguments: object) -> Readings:

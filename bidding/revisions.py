@@ -2,13 +2,22 @@
 
 import hashlib
 import json
+import re
 from dataclasses import dataclass
 from datetime import date, datetime
-from typing import Any, Literal
+from typing import Any, Literal, Self
 
+import numpy as np
 from pydantic import BaseModel, ConfigDict, Field
 
-from stepbid.bidding.blocks import Block
+from stepbid.bidding.auctions import Listing, auction_under
+from stepbid.bidding.blocks import Bid, Block, most_mwh
+from stepbid.bidding.trading.journal import Slot, Summary
+from stepbid.config.markets import Rules
+from stepbid.config.portfolio import Portfolio
+from stepbid.solver.curve import StepCurve, gap_between
+
+CANCEL_SUFFIX = "cancel.txt"
 
 
 class PeriodRecord(BaseModel):
@@ -25,6 +34,16 @@ class PeriodRecord(BaseModel):
     blocks: tuple[Block, ...]
     changes: list[str]
     """How the market's rules and the desk's limits made the blocks differ from the curve."""
+    position_mw: float | None = None
+    day_ahead_price: float | None = None
+
+    @property
+    def curve(self) -> StepCurve:
+        return StepCurve(np.array(self.breakpoints), np.array(self.levels))
+
+    @property
+    def gap(self) -> float:
+        return gap_between(self.error, self.lower_bound)
 
 
 class ModelChoice(BaseModel):
@@ -56,6 +75,10 @@ class Draft(BaseModel):
     auction: str
     day: date
     replay: bool
+    origin: Literal["fit", "fallback", "adjusted", "copy"] = "fit"
+    label: str = ""
+    """What it was made from, unless it is a fit."""
+    listing: Listing | None = None
     created_at: datetime
     known_at: datetime
     settings: dict[str, Any]
@@ -68,7 +91,7 @@ class Draft(BaseModel):
     holds: dict[str, str]
     notes: list[str]
     files: dict[str, bytes] = Field(exclude=True)
-    """By suffix."""
+    """By suffix. The first is the one that is sent."""
 
     @property
     def status(self) -> Literal["exported", "held", "replay"]:
@@ -79,16 +102,58 @@ class Draft(BaseModel):
         return {suffix: hashlib.sha256(data).hexdigest() for suffix, data in self.files.items()}
 
     @property
+    def slot(self) -> Slot:
+        return Slot(self.portfolio, self.auction, self.day)
+
+    @property
+    def content(self) -> bytes:
+        return next(iter(self.files.values()))
+
+    @property
+    def files_to_send(self) -> dict[str, bytes]:
+        wanted = next(iter(self.files)), CANCEL_SUFFIX
+        return {suffix: data for suffix, data in self.files.items() if suffix in wanted}
+
+    @property
+    def bid(self) -> Bid:
+        """Under the settings of its own time."""
+        rules = Rules.model_validate(self.settings["market"])
+        auction = auction_under(rules, self.market, self.auction, self.day)
+        return Bid(
+            Portfolio.model_validate(self.settings["portfolio"]),
+            auction.as_listed(self.listing) if self.listing else auction,
+            tuple(period.blocks for period in self.periods),
+        )
+
+    @property
+    def summary(self) -> Summary:
+        content = hashlib.sha256(self.content).hexdigest()
+        return Summary(self.origin, self.holds, content, most_mwh(self.bid))
+
+    @property
     def fingerprint(self) -> str:
         """Equal for two drafts of which the second says nothing new."""
-        # That the gate has closed since is no reason to replace the bid that was in time.
-        return hash_of(self.inputs_hash, self.file_hashes, sorted(self.holds.keys() - {"late"}))
+        # That the gate has closed, or another day been bid, is no reason to replace a revision.
+        holds = sorted(self.holds.keys() - {"late", "jump"})
+        return hash_of(self.inputs_hash, self.file_hashes, holds)
+
+    def holding(self, **holds: str) -> Self:
+        return self.model_copy(update={"holds": self.holds | holds})
 
 
 @dataclass(frozen=True)
 class Revision:
     id: int
     draft: Draft
+
+    def file_name(self, suffix: str) -> str:
+        """One that any file system takes. The revision's number keeps files apart."""
+        draft = self.draft
+        name = (
+            re.sub(r"\W+", "-", draft.portfolio).strip("-").encode()[:100].decode(errors="ignore")
+        )
+        number = f"replay{self.id}" if draft.replay else f"r{self.id}"
+        return f"{name or 'bid'}_{draft.auction}_{draft.day}_{number}.{suffix}"
 
 
 def hash_of(*values: object) -> str:

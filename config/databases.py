@@ -1,11 +1,11 @@
 """Where stepbid reads history and keeps its bids."""
 
 from pathlib import Path
-from typing import Annotated, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, SecretStr, field_validator, model_validator
+from pydantic import BeforeValidator, Field, SecretStr, field_validator, model_validator
 
-from stepbid.config.section import Section, Zone
+from stepbid.config.section import Plugin, Section, Zone
 
 LoadUnit = Literal["W", "kW", "MW", "GW", "Wh", "kWh", "MWh", "GWh"]
 _MEGA = {"W": 1e-6, "kW": 1e-3, "MW": 1.0, "GW": 1e3}
@@ -102,8 +102,13 @@ class Source(Database):
 
     @model_validator(mode="after")
     def _complete(self) -> Self:
-        if self.url is None and self.url_env is None:
-            raise ValueError("give url or url_env")
         if (self.up_prices is None) != (self.down_prices is None):
             raise ValueError("give both up_prices and down_prices, or neither")
         return self
+
+
+def _by_type(table: Any) -> Section:
+    return (Plugin if isinstance(table, dict) and "type" in table else Source).model_validate(table)
+
+
+AnySource = Annotated[Source | Plugin, BeforeValidator(_by_type)]

@@ -6,7 +6,7 @@ from datetime import date, time
 from decimal import Decimal
 from functools import cache
 from importlib.resources import files
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, Literal, Self, get_args
 from zoneinfo import ZoneInfo
 
 from pydantic import Field, field_validator, model_validator
@@ -15,6 +15,9 @@ from stepbid.config.section import Name, Section, Zone
 
 Market = dict[str, Any]
 """As written in TOML: any value may be a table of values by first delivery day."""
+
+AuctionName = Literal["day-ahead", "ida1", "ida2", "ida3"]
+AUCTIONS: tuple[AuctionName, ...] = get_args(AuctionName)
 
 _DAY = re.compile(r"\d{4}-\d\d-\d\d")
 
@@ -29,7 +32,8 @@ class Rules(Section):
     currency: Name = "EUR"
     holidays: str = "none"
     gate: time
-    gate_days_before: Annotated[int, Field(ge=1, le=7)] = 1
+    gate_days_before: Annotated[int, Field(ge=0, le=7)] = 1
+    delivery_from: time = time()
     period_minutes: Literal[5, 10, 15, 20, 30, 60]
     period_since: date | None = None
     tick: Annotated[Decimal, Field(gt=0)]
@@ -40,7 +44,8 @@ class Rules(Section):
     min_block_mw: Annotated[Decimal, Field(ge=0)] = Decimal(0)
     sells: bool = True
 
-    format: Literal["nordpool", "ercot"] | None = None
+    format: Name | None = None
+    product: Name | None = None
     areas: dict[str, Area] = {}
     auction_id: str = "{product}-{gate_day}"
     contract_id: str = "{product}-{day}-{period}"
@@ -49,7 +54,7 @@ class Rules(Section):
     def zone(self) -> ZoneInfo:
         return ZoneInfo(self.timezone)
 
-    @field_validator("gate")
+    @field_validator("gate", "delivery_from")
     @classmethod
     def _local(cls, gate: time) -> time:
         if gate.tzinfo:
@@ -60,6 +65,8 @@ class Rules(Section):
     def _consistent(self) -> Self:
         if self.price_floor >= self.price_cap:
             raise ValueError("price_floor must be below price_cap")
+        if not self.gate_days_before and self.gate > self.delivery_from:
+            raise ValueError("a gate on the day of delivery must not be after delivery_from")
         if self.price_floor % self.tick or self.price_cap % self.tick:
             raise ValueError("price_floor and price_cap must be multiples of tick")
         if self.format == "nordpool" and not self.areas:
@@ -86,19 +93,32 @@ def overlay(market: Market, changes: Market) -> Market:
     return merged
 
 
-def on_day(market: Market, day: date) -> Market:
+def auctions_of(market: Market) -> list[AuctionName]:
+    return [name for name in AUCTIONS if name == "day-ahead" or name in market.get("auctions", {})]
+
+
+def rules_of(market: Market, day: date, auction: str = "day-ahead") -> Rules:
+    """An intraday auction's table says how its rules differ from the day-ahead ones."""
+    return Rules.model_validate(_on_day(_for_auction(market, auction), day))
+
+
+def change_days(market: Market, auction: str) -> set[date]:
+    values = _for_auction(market, auction).values()
+    return {date.fromisoformat(day) for value in values if _is_dated(value) for day in value}
+
+
+def _for_auction(market: Market, auction: str) -> Market:
+    common = {key: value for key, value in market.items() if key != "auctions"}
+    return common if auction == "day-ahead" else overlay(common, market["auctions"][auction])
+
+
+def _on_day(market: Market, day: date) -> Market:
     """Before its first date, a dated value is its earliest one."""
 
     def current(values: dict[str, Any]) -> Any:
         return values[max((d for d in values if d <= day.isoformat()), default=min(values))]
 
     return {key: current(value) if _is_dated(value) else value for key, value in market.items()}
-
-
-def change_days(market: Market) -> set[date]:
-    return {
-        date.fromisoformat(day) for value in market.values() if _is_dated(value) for day in value
-    }
 
 
 def _is_dated(value: object) -> bool:

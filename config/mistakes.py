@@ -38,8 +38,8 @@ def _keys_of(model: type[BaseModel], path: list[int | str]) -> list[str]:
     fields = {field.alias or name: field for name, field in model.model_fields.items()}
     for depth, part in enumerate(path):
         if part in fields:
-            inner = next(_models_in(fields[str(part)].annotation), model)
-            return _keys_of(inner, path[depth + 1 :])
+            inner = _models_in(fields[str(part)].annotation)
+            return [key for each in inner for key in _keys_of(each, path[depth + 1 :])]
     return list(fields)
 
 

@@ -5,6 +5,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, field_validator, model_validator
 
+from stepbid.config.markets import AuctionName
 from stepbid.config.section import Calendar, Name, Section
 
 Method = Literal["exact", "heuristic"]
@@ -19,6 +20,9 @@ _LAGS_DAYS = 45  # that a model reads before its first day, for weekly means and
 class Methods(Section):
     day_ahead: Annotated[Method, Field(alias="day-ahead")] = "exact"
     intraday: Method = "heuristic"
+
+    def of(self, auction: str) -> Method:
+        return self.day_ahead if auction == "day-ahead" else self.intraday
 
 
 class Strategy(Section):
@@ -100,12 +104,20 @@ class Portfolio(Strategy):
     meters: Annotated[tuple[Name, ...], Field(min_length=1)]
     market: str
     area: str | None = None
+    qse: Name | None = None
+    auctions: tuple[AuctionName, ...] | None = None
+    follows: Literal["intraday", "day-ahead"] = "intraday"
+
+    transport: str | None = None
+    review: Literal["required", "on-warning", "never"] = "on-warning"
+    at_deadline: Literal["send", "fallback", "nothing"] | None = None
 
     max_buy_price: Decimal | None = None
     min_sell_price: Decimal | None = None
     max_daily_mwh: Positive | None = None
     min_coverage: Annotated[float, Field(ge=0, le=1)] = 0.8
     max_data_age_hours: Positive = 48
+    max_change: Positive = 0.5
 
     @field_validator("meters")
     @classmethod

@@ -1,6 +1,6 @@
 """What every table of the settings has in common."""
 
-from typing import Annotated
+from typing import Annotated, Any
 from zoneinfo import ZoneInfo
 
 from pydantic import AfterValidator, BaseModel, ConfigDict, ValidationInfo, field_validator
@@ -18,10 +18,8 @@ class Section(BaseModel):
     @field_validator("*", mode="before")
     @classmethod
     def _true_is_not_one(cls, value: object, info: ValidationInfo) -> object:
-        if (
-            isinstance(value, bool)
-            and cls.model_fields[str(info.field_name)].annotation is not bool
-        ):
+        field = cls.model_fields.get(str(info.field_name))
+        if isinstance(value, bool) and field and field.annotation is not bool:
             raise ValueError("cannot be true or false")
         return value
 
@@ -52,6 +50,25 @@ def _known_calendar(code: str) -> str:
     return code
 
 
+def _variable(name: str) -> str:
+    if not name.isidentifier():
+        raise ValueError("must be the name of an environment variable, not its value")
+    return name
+
+
+Variable = Annotated[str, AfterValidator(_variable)]
 Zone = Annotated[str, AfterValidator(known_zone)]
 Name = Annotated[str, AfterValidator(_printable)]
 Calendar = Annotated[str, AfterValidator(_known_calendar)]
+
+
+class Plugin(Section):
+    """A source or a transport that another package provides. Every other key is its own."""
+
+    model_config = ConfigDict(extra="allow")
+
+    type: Name
+
+    @property
+    def options(self) -> dict[str, Any]:
+        return dict(self.model_extra or {})

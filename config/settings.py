@@ -7,11 +7,13 @@ from typing import Annotated, Self
 from pydantic import Field, TypeAdapter, ValidationError, model_validator
 
 from stepbid.config import markets as market_rules
-from stepbid.config.databases import Source, Store
-from stepbid.config.markets import Market, Rules
+from stepbid.config.databases import AnySource, Source, Store
+from stepbid.config.markets import AUCTIONS, AuctionName, Market, Rules
 from stepbid.config.mistakes import describe, one_of
 from stepbid.config.portfolio import Portfolio
 from stepbid.config.section import Calendar, Name, Section
+from stepbid.config.service import Alerts, Timing, Web
+from stepbid.config.transports import AnyTransport, NordPool, Practice
 
 
 class Compute(Section):
@@ -23,12 +25,26 @@ class Compute(Section):
 class Settings(Section):
     store: Store = Store()
     compute: Compute = Compute()
-    sources: dict[Name, Source]
+    schedule: Timing = Timing()
+    alerts: Alerts = Alerts()
+    web: Web = Web()
+    sources: dict[Name, AnySource]
+    transports: dict[Name, AnyTransport] = {}
     markets: dict[Name, Market] = {}
     portfolios: Annotated[list[Portfolio], Field(min_length=1)]
 
-    def rules(self, market: str, day: date) -> Rules:
-        return Rules.model_validate(market_rules.on_day(self.market(market), day))
+    def rules(self, market: str, day: date, auction: str = "day-ahead") -> Rules:
+        return market_rules.rules_of(self.market(market), day, auction)
+
+    def auctions(self, market: str) -> list[AuctionName]:
+        return market_rules.auctions_of(self.market(market))
+
+    def scheduled_auctions(self, portfolio: Portfolio) -> list[AuctionName]:
+        if portfolio.auctions is not None:
+            return [name for name in AUCTIONS if name in portfolio.auctions]
+        source = self.sources[portfolio.source]
+        has_positions = isinstance(source, Source) and source.positions
+        return self.auctions(portfolio.market) if has_positions else ["day-ahead"]
 
     def market(self, name: str) -> Market:
         built_in = market_rules.built_in().get(name, {})
@@ -36,17 +52,27 @@ class Settings(Section):
 
     @model_validator(mode="after")
     def _markets_hold_on_every_day(self) -> Self:
-        for name in self.markets:
-            try:
-                for day in {date.max, *market_rules.change_days(self.market(name))}:
-                    rules = self.rules(name, day)
-                    calendars = {rules.holidays, *(area.holidays for area in rules.areas.values())}
-                    TypeAdapter(set[Calendar]).validate_python(calendars)
-            except ValidationError as error:
-                raise ValueError(describe(error, Rules, f"markets.{name}")) from None
-            except ValueError as error:
-                raise ValueError(f"markets.{name}: a date is wrong: {error}") from None
+        for name, market in self.markets.items():
+            tables = market.get("auctions", {})
+            if not isinstance(tables, dict) or not all(
+                key in AUCTIONS[1:] and isinstance(table, dict) for key, table in tables.items()
+            ):
+                raise ValueError(f"markets.{name}.auctions: may hold the tables ida1, ida2, ida3")
+            for auction in self.auctions(name):
+                self._check_rules(name, auction)
         return self
+
+    def _check_rules(self, market: str, auction: str) -> None:
+        place = f"markets.{market}" + ("" if auction == "day-ahead" else f".auctions.{auction}")
+        try:
+            for day in {date.max, *market_rules.change_days(self.market(market), auction)}:
+                rules = self.rules(market, day, auction)
+                calendars = {rules.holidays, *(area.holidays for area in rules.areas.values())}
+                TypeAdapter(set[Calendar]).validate_python(calendars)
+        except ValidationError as error:
+            raise ValueError(describe(error, Rules, place)) from None
+        except ValueError as error:
+            raise ValueError(f"{place}: a date is wrong: {error}") from None
 
     @model_validator(mode="after")
     def _portfolios_refer_to_what_exists(self) -> Self:
@@ -68,12 +94,26 @@ class Settings(Section):
         rules = self.rules(portfolio.market, date.max)
         if rules.areas and portfolio.area not in rules.areas:
             return f"area must be one of {', '.join(rules.areas)}"
+        for auction in set(portfolio.auctions or ()) - set(self.auctions(portfolio.market)):
+            return f"{portfolio.market} has no auction {auction}"
+        if (name := portfolio.transport) is not None:
+            if name not in self.transports:
+                return f'unknown transport "{name}"; {one_of(name, self.transports)}'
+            if (
+                isinstance(self.transports[name], NordPool | Practice)
+                and rules.format != "nordpool"
+            ):
+                return f'transport "{name}" takes only Nord Pool orders'
         source = self.sources[portfolio.source]
-        for prices in filter(None, (source.prices, *source.settlement.values())):
-            if prices.currency not in (None, rules.currency):
-                return f"its prices are in {prices.currency}, but its market is in {rules.currency}"
-        for feature in portfolio.features.keys() - source.features.keys():
-            return f'its source has no feature "{feature}"; {one_of(feature, source.features)}'
-        if portfolio.quantile == "auto" and not source.up_prices:
-            return 'quantile = "auto" needs up_prices and down_prices in its source'
-        return None
+        return _mistake_in_source(portfolio, source, rules) if isinstance(source, Source) else None
+
+
+def _mistake_in_source(portfolio: Portfolio, source: Source, rules: Rules) -> str | None:
+    for prices in filter(None, (source.prices, *source.settlement.values())):
+        if prices.currency not in (None, rules.currency):
+            return f"its prices are in {prices.currency}, but its market is in {rules.currency}"
+    for feature in portfolio.features.keys() - source.features.keys():
+        return f'its source has no feature "{feature}"; {one_of(feature, source.features)}'
+    if portfolio.quantile == "auto" and not source.up_prices:
+        return 'quantile = "auto" needs up_prices and down_prices in its source'
+    return None

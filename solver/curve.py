@@ -41,6 +41,10 @@ class Fit:
     @property
     def gap(self) -> float:
         """(error − lower_bound) / lower_bound: 0 when equal, inf when only the bound is 0."""
-        if self.optimal:
-            return 0.0
-        return (self.error - self.lower_bound) / self.lower_bound if self.lower_bound else math.inf
+        return gap_between(self.error, self.lower_bound)
+
+
+def gap_between(error: float, lower_bound: float) -> float:
+    if error <= lower_bound:
+        return 0.0
+    return (error - lower_bound) / lower_bound if lower_bound else math.inf

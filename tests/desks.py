@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 import sqlalchemy as sa
 
-from stepbid.bidding.auctions import day_ahead
+from stepbid.bidding.auctions import auctions_on
 from stepbid.bidding.readings import Readings
 from stepbid.config.settings import Settings
 
@@ -47,10 +47,10 @@ def write_settings(folder, *portfolios, **options):
     return path
 
 
-def portfolio_and_auction(day=date(2026, 12, 22), more="", **changes):
+def portfolio_and_auction(day=date(2026, 12, 22), more="", auction="day-ahead", **changes):
     settings = Settings.model_validate(tomllib.loads(settings_text(changes, more=more)))
     (portfolio,) = settings.portfolios
-    return portfolio, day_ahead(portfolio.market, settings.rules(portfolio.market, day), day)
+    return portfolio, auctions_on(day, portfolio.market, settings.market(portfolio.market))[auction]
 
 
 def simulated(until, days=21, minutes=60, seed=0):

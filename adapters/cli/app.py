@@ -5,12 +5,17 @@ from typing import Annotated
 
 import typer
 
-from stepbid.adapters.cli import backtest, check, demo, fit, init, run
+from stepbid.adapters.cli import backtest, check, demo, fit, init, practice, run, serve, status
 from stepbid.adapters.cli.terminal import complain
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
-for command in demo.demo, init.init, check.check, run.run, backtest.backtest, fit.fit:
-    app.command()(command)
+for panel, commands in {
+    "Start": (demo.demo, init.init, check.check),
+    "Bid": (run.run, serve.serve, status.status, status.stop, status.resume),
+    "Study": (backtest.backtest, fit.fit, practice.practice),
+}.items():
+    for command in commands:
+        app.command(rich_help_panel=panel)(command)
 
 
 def _show_version(asked: bool) -> None:

@@ -42,15 +42,18 @@ def check(config: Config = DEFAULT_CONFIG, as_of: AsOf = None) -> None:
 def _tests(
     wiring: Wiring, now: datetime
 ) -> Iterator[tuple[str, Callable[[], tuple[list[str], list[str]] | None]]]:
-    settings = wiring.desk.settings
+    from stepbid.adapters.sources.sql import SqlSource
+
+    settings = wiring.settings
     yield "store", wiring.store.migrate
     yield f"export folder {shortest(wiring.exporter.root)}", wiring.exporter.check
-    for name, source in settings.sources.items():
-        others = {"positions": source.positions, **source.features}
-        others |= {f"{kind} prices": mapping for kind, mapping in source.settlement.items()}
-        for series, mapping in others.items():
-            if mapping:
-                yield f'{series} in "{name}"', partial(wiring.sources[name].check, mapping)
+    for name, source in wiring.sources.items():
+        if isinstance(source, SqlSource):
+            for series, mapping in source.optional_series.items():
+                yield f'{series} in "{name}"', partial(source.check, mapping)
+    for name, transport in wiring.desk.transports.items():
+        if test := getattr(transport, "check", None):
+            yield f'transport "{name}"', test
     for portfolio in settings.portfolios:
         yield f'portfolio "{portfolio.name}"', partial(_inspect, wiring, portfolio, now)
 
@@ -58,12 +61,13 @@ def _tests(
 def _inspect(wiring: Wiring, portfolio: Portfolio, now: datetime) -> tuple[list[str], list[str]]:
     from stepbid.bidding.auctions import in_words
     from stepbid.bidding.checks import require_biddable
-    from stepbid.bidding.day_ahead import auction_for
     from stepbid.bidding.history import counted, read_knowledge
     from stepbid.bidding.review import doubts_about_history
     from stepbid.bidding.settlement import quantile_for
 
-    auction = auction_for(wiring.desk.settings, portfolio, None, now)
+    duty = wiring.desk.schedule.for_today(portfolio, "day-ahead", now)
+    assert duty
+    auction = duty.auction
     require_biddable(portfolio, auction)
     known = read_knowledge(wiring.sources[portfolio.source], portfolio, auction, now)
     history = known.recent
@@ -77,8 +81,11 @@ def _inspect(wiring: Wiring, portfolio: Portfolio, now: datetime) -> tuple[list[
         f"left out: {counted(history.left_out) or 'nothing'}",
         f"the gate for {auction.day} is at {in_words(auction.gate)}",
     ]
+    scheduled = ", ".join(wiring.settings.scheduled_auctions(portfolio)) or "no auction"
+    way = f'sent by "{portfolio.transport}"' if portfolio.transport else "only exported"
+    findings.append(f"scheduled for {scheduled}; {way}")
     for name, series in known.features.items():
         findings.append(f"{name} runs to {in_words(series.end[-1])}" if series else f"no {name}")
     if portfolio.quantile == "auto":
         findings.append("quantile {}: {}".format(*quantile_for(portfolio, known)))
-    return findings, list(doubts_about_history(history, portfolio, now).values())
+    return findings, list(doubts_about_history(known, portfolio).values())

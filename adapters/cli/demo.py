@@ -25,31 +25,42 @@ _PRICES = (0, 50, 100, 150, 200, 4000)
 
 
 def demo() -> None:
-    """Bid for tomorrow on a simulated portfolio, in ./stepbid-demo."""
+    """Trade tomorrow for a simulated portfolio at a practice exchange, in ./stepbid-demo."""
     from stepbid.adapters.demo.simulation import DAYS, ZONE
-    from stepbid.adapters.wiring import Wiring
 
-    now = datetime.now(UTC)
-    morning = min(now, datetime.combine(now.astimezone(ZONE), time(11), ZONE).astimezone(UTC))
+    today = datetime.now(ZONE).date()
     tell(f"Simulating {DAYS} days of prices and load for pumps and cold stores.", "bold")
-    tell("The data is not real, and nothing is sent to any exchange.")
-    if morning < now:
-        tell("The gate closes at 12:00 in Berlin, so the demo's clock is set back to 11:00.")
-    tell()
-    config = _lay_out(now)
-    with Wiring(config, clock=lambda: morning) as wiring:
-        bids = bid_and_report(wiring.desk)
-        if any(bid["error"] for bid in bids):
-            raise typer.Exit(1)
-        _show_bid(wiring.store.load(bids[0]["revision"]).draft)
+    tell("The data is not real, the clock is set, and the exchange is our own stand-in.")
+
+    tell("\n11:00 in Berlin. The day-ahead gate closes in an hour.\n", "bold")
+    config, draft = _trade("day-ahead", datetime.combine(today, time(11), ZONE))
+    _show_bid(draft, "MW bought")
+    tell(
+        "\n14:30. The day-ahead trades are in, so the first intraday auction gets a refit.\n",
+        "bold",
+    )
+    config, draft = _trade("ida1", datetime.combine(today, time(14, 30), ZONE))
+    _show_bid(draft, "MW bought (+) or sold (−) on top of that")
 
     program = "stepbid" if which("stepbid") else shlex.quote(str(shortest(Path(sys.argv[0]))))
     tell("\nNext:", "bold")
     tell(f"  {program} check --config {config}   # see the data behind this bid")
-    month_ago = (now - timedelta(days=30)).date()
+    month_ago = today - timedelta(days=30)
     tell(f"  {program} backtest --config {config} --from {month_ago} --html report.html")
     tell(f"  {program} demo   # again, after you edit {config}")
     tell(f"  {program} init   # settings for your own database")
+
+
+def _trade(auction: str, local_time: datetime) -> tuple[Path, Draft]:
+    from stepbid.adapters.wiring import Wiring
+
+    now = local_time.astimezone(UTC)
+    config = _lay_out(now)
+    with Wiring(config, clock=lambda: now) as wiring:
+        bids = bid_and_report(wiring.desk, auction)
+        if any(bid["error"] for bid in bids):
+            raise typer.Exit(1)
+        return config, wiring.store.load(bids[0]["revision"]).draft
 
 
 def _lay_out(now: datetime) -> Path:
@@ -70,11 +81,11 @@ def _lay_out(now: datetime) -> Path:
     return config
 
 
-def _show_bid(draft: Draft) -> None:
+def _show_bid(draft: Draft, title: str) -> None:
     from stepbid.adapters.demo.simulation import ZONE
     from stepbid.bidding.blocks import cleared_mw
 
-    say(f"\nMW bought on {draft.day} if the auction clears at (EUR/MWh):", "bold")
+    say(f"\n{title} on {draft.day}, if the auction clears at (EUR/MWh):", "bold")
     rows = (
         (
             f"{period.start.astimezone(ZONE):%H:%M %Z}",

@@ -1,5 +1,6 @@
 """Options that several commands share, and how their text is read."""
 
+import getpass
 from datetime import UTC, date, datetime
 from pathlib import Path
 from typing import Annotated
@@ -9,6 +10,14 @@ import typer
 DEFAULT_CONFIG = Path("stepbid.toml")
 Config = Annotated[Path, typer.Option("--config", "-c", metavar="FILE", help="The settings.")]
 Json = Annotated[bool, typer.Option("--json", help="Print the result as JSON.")]
+
+
+def operator() -> str:
+    """Who is at the terminal, for the record."""
+    try:
+        return getpass.getuser()
+    except (OSError, KeyError):  # a container's user may have no name
+        return "terminal"
 
 
 def parse_day(text: str) -> date:

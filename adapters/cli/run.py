@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from dataclasses import dataclass
 from datetime import date, datetime
 from pathlib import Path
+from time import sleep
 from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 import typer
@@ -13,95 +15,155 @@ from stepbid.adapters.cli import terminal
 from stepbid.adapters.cli.options import DEFAULT_CONFIG, Config, Json, parse_day, parse_instant
 
 if TYPE_CHECKING:
-    from stepbid.bidding.day_ahead import Desk, Outcome
-    from stepbid.bidding.revisions import Revision
+    from stepbid.bidding.desk import Desk
+    from stepbid.bidding.runs import Outcome
+    from stepbid.bidding.trading.duties import Duty
+
+_NOT_THROUGH = ("sending", "refused", "conflict", "missed")
 
 
 def run(
     config: Config = DEFAULT_CONFIG,
-    auction: Annotated[Literal["day-ahead"], typer.Option(help="The auction.")] = "day-ahead",
+    auction: Annotated[
+        Literal["day-ahead", "ida1", "ida2", "ida3"], typer.Option(help="The auction.")
+    ] = "day-ahead",
     day: Annotated[
         date | None,
-        typer.Option(parser=parse_day, metavar="DAY", help="Of delivery.", show_default="tomorrow"),
+        typer.Option(
+            parser=parse_day,
+            metavar="DAY",
+            help="Of delivery.",
+            show_default="that of today's gate",
+        ),
     ] = None,
     as_of: Annotated[
         datetime | None,
         typer.Option(
             parser=parse_instant,
             metavar="INSTANT",
-            help="Replay with only what was known then. A replay is kept apart from live bids.",
+            help="Replay with only what was known then. A replay is kept apart, and never sent.",
         ),
     ] = None,
+    wait: Annotated[
+        bool, typer.Option("--wait", help="Keep trying a send that fails, until the gate.")
+    ] = False,
     as_json: Json = False,
 ) -> None:
-    """Fit, check, store and export each portfolio's bid for one auction."""
+    """Fit, check, store and export each portfolio's bid, and send it if a transport is set."""
     from stepbid.adapters.wiring import Wiring
 
     with Wiring(config) as wiring:
-        bids = bid_and_report(wiring.desk, day, as_of, as_json=as_json)
+        bids = bid_and_report(wiring.desk, auction, day, as_of, wait=wait, as_json=as_json)
     raise typer.Exit(1 if any(bid["error"] for bid in bids) else 0)
 
 
-def bid_and_report(
-    desk: Desk, day: date | None = None, as_of: datetime | None = None, *, as_json: bool = False
-) -> list[dict[str, Any]]:
-    from stepbid.bidding.day_ahead import run_day_ahead
+@dataclass
+class _Report:
+    """Only a summary of each revision is kept, since there may be thousands."""
 
-    # Only a summary of each revision is kept, since there may be thousands.
-    bids, rows = [], []
-    messages: list[tuple[str, str]] = []
+    duty: Duty
+    bid: dict[str, Any]
+    figures: tuple[object, ...] = ()
+    notes: tuple[str, ...] = ()
+    is_live: bool = False
+    """Whether it is the auction's bid, and so may be sent."""
+
+    @classmethod
+    def of(cls, outcome: Outcome) -> _Report:
+        revision = outcome.revision
+        bid = {
+            "portfolio": outcome.duty.portfolio.name,
+            "revision": revision and revision.id,
+            "status": revision.draft.status if revision else "failed",
+            "files": [str(path) for path in outcome.files],
+            "holds": list(revision.draft.holds.values()) if revision else [],
+            "answer": None,
+            "error": outcome.error,
+        }
+        if revision is None:
+            return cls(outcome.duty, bid)
+        draft = revision.draft
+        figures = (
+            revision.id if outcome.is_new else f"{revision.id}, unchanged",
+            f"{sum(period.optimal for period in draft.periods)} of {len(draft.periods)}",
+            f"{draft.history_days:.0f} days, {draft.coverage:.1%}",
+        )
+        is_live = not draft.replay and "late" not in draft.holds
+        return cls(outcome.duty, bid, figures, tuple(outcome.notes), is_live)
+
+    def send(self, desk: Desk) -> None:
+        from stepbid.bidding.errors import StoreError
+        from stepbid.bidding.trading.dispatch import dispatch
+        from stepbid.bidding.trading.standing import reasons_to_wait, standing
+
+        try:
+            dispatch(desk, self.duty)
+            case = desk.store.case(self.duty.slot)
+            state, detail = standing(self.duty, case, desk.clock(), desk.store.stop())
+        except StoreError as error:
+            state, detail = "sending", str(error)
+        self.bid |= {"status": state, "answer": None, "error": None}
+        if state == "held":
+            self.bid["holds"] = reasons_to_wait(self.duty, case)
+        elif state in _NOT_THROUGH:
+            self.bid["error"] = f"{state}: {detail or 'another process is at it'}"
+        else:
+            self.bid["answer"] = detail or None
+
+    def messages(self) -> Iterator[tuple[str, str | None]]:
+        """Each with its style."""
+        bid = self.bid
+        subject = f'portfolio "{bid["portfolio"]}"'
+        for reason in bid["holds"]:
+            yield (
+                f"{'held' if bid['status'] == 'held' else 'warning'}: {subject}: {reason}",
+                "yellow",
+            )
+        for note in self.notes:
+            yield f"note: {subject}: {note}", "dim"
+        if bid["answer"]:
+            yield f"{bid['status']}: {subject}: {bid['answer']}", None
+        if bid["error"]:
+            yield f"error: {subject}: {bid['error']}", "red"
+
+
+def bid_and_report(
+    desk: Desk,
+    auction: str = "day-ahead",
+    day: date | None = None,
+    as_of: datetime | None = None,
+    *,
+    wait: bool = False,
+    as_json: bool = False,
+) -> list[dict[str, Any]]:
+    from stepbid.bidding.runs import run_auction
+
+    reports = []
     with terminal.progress_bar("bidding (the first run also compiles the solver)") as advance:
-        for outcome in run_day_ahead(desk, day, as_of):
-            bids.append(_as_json(outcome))
-            messages.extend(_messages(outcome))
-            if outcome.revision:
-                rows.append(_as_row(outcome.revision, outcome.is_new))
+        for outcome in run_auction(desk, auction, day, as_of):
+            reports.append(report := _Report.of(outcome))
+            if report.is_live:
+                report.send(desk)
             advance(len(desk.settings.portfolios))
+        while wait and (unsent := [each for each in reports if _is_under_way(each, desk)]):
+            sleep(0.5)
+            for report in unsent:
+                report.send(desk)
+
+    bids = [report.bid for report in reports]
     if as_json:
         terminal.say_json({"bids": bids})
-    elif rows:
+    elif made := [report for report in reports if report.figures]:
         header = "Portfolio", "Day", "Status", "Revision", "Optimal", "History"
+        rows = ((r.bid["portfolio"], r.duty.auction.day, r.bid["status"], *r.figures) for r in made)
         terminal.say_table(header, rows, words=3)
         terminal.say()
         for path in (path for bid in bids for path in bid["files"]):
             terminal.say(str(terminal.shortest(Path(path))))
-    for message in messages:
+    for message in (message for report in reports for message in report.messages()):
         terminal.tell(*message)
     return bids
 
 
-def _as_row(revision: Revision, is_new: bool) -> tuple[object, ...]:
-    draft = revision.draft
-    return (
-        draft.portfolio,
-        draft.day,
-        draft.status,
-        revision.id if is_new else f"{revision.id}, unchanged",
-        f"{sum(period.optimal for period in draft.periods)} of {len(draft.periods)}",
-        f"{draft.history_days:.0f} days, {draft.coverage:.1%}",
-    )
-
-
-def _as_json(outcome: Outcome) -> dict[str, Any]:
-    revision = outcome.revision
-    return {
-        "portfolio": outcome.portfolio,
-        "revision": revision and revision.id,
-        "status": revision.draft.status if revision else "failed",
-        "files": [str(path) for path in outcome.files],
-        "holds": list(revision.draft.holds.values()) if revision else [],
-        "error": outcome.error,
-    }
-
-
-def _messages(outcome: Outcome) -> Iterator[tuple[str, str]]:
-    """Each with its style."""
-    subject = f'portfolio "{outcome.portfolio}"'
-    if outcome.revision is None:
-        yield f"error: {subject}: {outcome.error}", "red"
-        return
-    draft = outcome.revision.draft
-    for reason in draft.holds.values():
-        yield f"{'warning' if draft.replay else 'held'}: {subject}: {reason}", "yellow"
-    for note in outcome.notes:
-        yield f"note: {subject}: {note}", "dim"
+def _is_under_way(report: _Report, desk: Desk) -> bool:
+    return report.bid["status"] in ("sending", "pending") and desk.clock() < report.duty.gate

@@ -22,9 +22,10 @@ CREATE TABLE metered_load (meter TEXT, ts TEXT, mw REAL, PRIMARY KEY (meter, ts)
 
 
 def write_platform(path: Path, now: datetime) -> None:
-    """Prices to the end of today, and load up to now, as a platform would hold them."""
+    """Published prices, and load up to now, as a platform would hold them."""
     prices, loads = [], []
-    for age in range(DAYS, -1, -1):
+    tomorrow_is_out = now.astimezone(ZONE).hour >= 13
+    for age in range(DAYS, -1 - tomorrow_is_out, -1):
         day = local_day(now, ZONE) - age * DAY
         periods = periods_of(day, ZONE, timedelta(minutes=15))
         clock = [period.start.astimezone(ZONE) for period in periods]

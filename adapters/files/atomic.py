@@ -3,6 +3,7 @@
 import os
 import secrets
 from collections.abc import Mapping
+from contextlib import suppress
 from pathlib import Path
 
 from stepbid.bidding.errors import FileError
@@ -26,6 +27,18 @@ def write_together(files: Mapping[Path, bytes]) -> None:
                 os.fsync(stream.fileno())
         for path, draft in drafts.items():
             draft.replace(path)
+        for folder in {path.parent for path in files}:
+            sync_folder(folder)
     finally:
         for draft in drafts.values():
             draft.unlink(missing_ok=True)
+
+
+def sync_folder(folder: Path) -> None:
+    """So that a rename outlasts a power cut, on the systems that allow it."""
+    with suppress(OSError):
+        descriptor = os.open(folder, os.O_RDONLY)
+        try:
+            os.fsync(descriptor)
+        finally:
+            os.close(descriptor)

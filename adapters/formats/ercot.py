@@ -6,6 +6,7 @@ hours, with one VARIABLE point an hour for that block's MW.
 
 import hashlib
 import re
+from collections.abc import Sequence
 from datetime import datetime, timedelta
 from decimal import Decimal
 
@@ -28,10 +29,6 @@ E = ElementMaker(namespace=NAMESPACE, nsmap={None: NAMESPACE})
 
 class ErcotXml:
     suffix = "ercot.xml"
-    caveat: str | None = (
-        "ERCOT keeps bid IDs and hours that a new file leaves out: "
-        "cancel an earlier submission before you send another revision"
-    )
 
     def write(self, bid: Bid) -> bytes:
         bids = (_energy_bid(bid, rank) for rank in range(max(map(len, bid.ladders))))
@@ -39,6 +36,31 @@ class ErcotXml:
         return etree.tostring(bid_set, xml_declaration=True, encoding="UTF-8", pretty_print=True)
 
     def read(self, content: bytes, portfolio: Portfolio, auction: Auction) -> tuple[Ladder, ...]:
+        return tuple(ladder(blocks.values()) for blocks in self._hours(content, portfolio, auction))
+
+    def cancellations(
+        self, earlier: Sequence[bytes], new: bytes | None, portfolio: Portfolio, auction: Auction
+    ) -> bytes:
+        """An ID that is gone is named once. One that has lost hours is named for each of them."""
+
+        def bid_in(content: bytes) -> set[tuple[str, int]]:
+            hours = self._hours(content, portfolio, auction)
+            return {(bid_id, hour) for hour, blocks in enumerate(hours) for bid_id in blocks}
+
+        kept = bid_in(new) if new else set()
+        kept_ids = {bid_id for bid_id, _ in kept}
+        stem = f"{portfolio.qse or '<QSE>'}.{auction.day:%Y%m%d}.EB.{portfolio.node}"
+        lines = (
+            f"{stem}.{bid_id}.{_hour_ending(auction.periods[hour], auction)}\n"
+            if bid_id in kept_ids
+            else f"{stem}.{bid_id}\n"
+            for bid_id, hour in sorted(set().union(*map(bid_in, earlier)) - kept)
+        )
+        return "".join(dict.fromkeys(lines)).encode()
+
+    def _hours(
+        self, content: bytes, portfolio: Portfolio, auction: Auction
+    ) -> list[dict[str, Block]]:
         if len(content) >= MAX_BYTES:
             raise BrokenRuleError("a BidSet must stay under 3 MB")
         try:
@@ -61,7 +83,7 @@ class ErcotXml:
                 if hour not in hours or bid_id in hours[hour]:
                     raise BrokenRuleError(f"{bid_id}: {hour[0]} is repeated, or no hour of the day")
                 hours[hour][bid_id] = _block(bid_id, curve)
-        return tuple(ladder(blocks.values()) for blocks in hours.values())
+        return list(hours.values())
 
 
 def _energy_bid(bid: Bid, rank: int) -> etree._Element:
@@ -106,6 +128,11 @@ def _block(bid_id: str, curve: etree._Element) -> Block:
         raise BrokenRuleError(f"{bid_id}: each hour must be one VARIABLE point")
     price, quantity = (parsed(_text(curve, f"CurveData/{v}")) for v in ("y1value", "xvalue"))
     return Block("buy", price, quantity)
+
+
+def _hour_ending(period: Period, auction: Auction) -> str:
+    start = period.start.astimezone(auction.rules.zone)
+    return f"{start.hour + 1}R" if start.fold else f"{start.hour + 1:02}"
 
 
 def _local(instant: datetime, auction: Auction) -> str:

@@ -14,7 +14,6 @@ HEADER = "portfolio,node,market,auction,period,start_utc,end_utc,side,block,pric
 
 class NeutralCsv:
     suffix = "blocks.csv"
-    caveat: str | None = None
 
     def write(self, bid: Bid) -> bytes:
         text, rules = io.StringIO(), bid.auction.rules

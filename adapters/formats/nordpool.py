@@ -20,7 +20,7 @@ MAX_POINTS = 200
 
 class NordPoolJson:
     suffix = "nordpool.json"
-    caveat: str | None = (
+    caveat = (
         "Nord Pool's auction and contract ids are provisional: built from a pattern, not looked up"
     )
 
@@ -58,14 +58,17 @@ class NordPoolJson:
 
 
 def _address(portfolio: Portfolio, auction: Auction) -> dict[str, str | None]:
+    listed = auction.listing and auction.listing.auction_id
     return {
-        "auctionId": _identifier(auction.rules.auction_id, portfolio, auction),
+        "auctionId": listed or _identifier(auction.rules.auction_id, portfolio, auction),
         "portfolio": portfolio.name,
         "areaCode": portfolio.area,
     }
 
 
 def _contract_id(portfolio: Portfolio, auction: Auction, period: Period) -> str:
+    if auction.listing:
+        return auction.listing.contract_ids[period.number - auction.periods[0].number]
     pattern = auction.rules.contract_id.replace("{period}", f"{period.number:02}")
     return _identifier(pattern, portfolio, auction)
 
@@ -74,7 +77,9 @@ def _identifier(pattern: str, portfolio: Portfolio, auction: Auction) -> str:
     return (
         pattern.replace("{gate_day}", f"{local_day(auction.gate, auction.rules.zone):%Y%m%d}")
         .replace("{day}", f"{auction.day:%Y%m%d}")
-        .replace("{product}", auction.rules.areas[str(portfolio.area)].product)
+        .replace(
+            "{product}", auction.rules.product or auction.rules.areas[str(portfolio.area)].product
+        )
     )
 
 

@@ -36,12 +36,23 @@ class SqlSource:
     def loads(self, meter: str, start: datetime, end: datetime) -> Readings:
         return self._read(self._settings.loads, "meter", meter, start, end)
 
+    def positions(self, portfolio: str, start: datetime, end: datetime) -> Readings | None:
+        mapping = self._settings.positions
+        return self._read(mapping, "portfolio", portfolio, start, end) if mapping else None
+
     def feature(self, name: str, key: str, start: datetime, end: datetime) -> Readings:
         return self._read(self._settings.features[name], f"{name} key", key, start, end)
 
     def imbalance_prices(self, kind: str, node: str, start: datetime, end: datetime) -> Readings:
         mapping = self._settings.settlement.get(kind)
         return self._read(mapping, "node", node, start, end) if mapping else NOTHING
+
+    @property
+    def optional_series(self) -> dict[str, Mapping]:
+        settings = self._settings
+        series = {f"{kind} prices": mapping for kind, mapping in settings.settlement.items()}
+        positions = {"positions": settings.positions} if settings.positions else {}
+        return {**positions, **settings.features, **series}
 
     def check(self, mapping: Mapping) -> None:
         """That the table and its columns are there."""

@@ -1,8 +1,8 @@
 """A revision's files on disk. The store has their bytes, so they can always be put back."""
 
 import hashlib
-import re
 import tempfile
+from contextlib import suppress
 from pathlib import Path
 
 from stepbid.adapters.files.atomic import write_together
@@ -15,12 +15,8 @@ class ExportFolder:
         self.root = root
 
     def export(self, revision: Revision) -> tuple[list[Path], list[str]]:
-        draft = revision.draft
-        folder = (self.root / "replays" if draft.replay else self.root) / draft.day.isoformat()
-        number = f"replay{revision.id}" if draft.replay else f"r{revision.id}"
-        stem = f"{_safe(draft.portfolio)}_{draft.auction}_{draft.day}_{number}"
-        files = {folder / f"{stem}.{suffix}": content for suffix, content in draft.files.items()}
-
+        files = self._files(revision)
+        folder = next(iter(files)).parent
         missing, notes = {}, []
         try:
             folder.mkdir(parents=True, exist_ok=True)
@@ -40,17 +36,24 @@ class ExportFolder:
             ) from None
         return list(files), notes
 
+    def changed(self, revision: Revision) -> list[Path]:
+        changed = []
+        for path, content in self._files(revision).items():
+            with suppress(OSError):  # what is sent comes from the store
+                changed += [path] if path.read_bytes() != content else []
+        return changed
+
+    def _files(self, revision: Revision) -> dict[Path, bytes]:
+        draft = revision.draft
+        folder = (self.root / "replays" if draft.replay else self.root) / draft.day.isoformat()
+        return {folder / revision.file_name(suffix): data for suffix, data in draft.files.items()}
+
     def check(self) -> None:
         try:
             self.root.mkdir(parents=True, exist_ok=True)
             tempfile.TemporaryFile(dir=self.root).close()
         except OSError as error:
             raise FileError(f"cannot write to {self.root}: {error.strerror}") from None
-
-
-def _safe(name: str) -> str:
-    """A name that any file system takes. The revision's number keeps files apart."""
-    return re.sub(r"\W+", "-", name).strip("-").encode()[:100].decode(errors="ignore") or "bid"
 
 
 def _short_hash(content: bytes) -> str:

@@ -1,19 +1,19 @@
-"""Revisions in SQL. Rows are only ever added."""
+"""Revisions and events in SQL. Rows are only ever added."""
 
 import json
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from pathlib import Path
+from dataclasses import replace
+from datetime import date, datetime
 
 import sqlalchemy as sa
-from alembic import command
-from alembic.config import Config
-from alembic.util import CommandError
 
 from stepbid.adapters.database import Connector
-from stepbid.adapters.store.tables import files, revisions
-from stepbid.bidding.errors import StoreError
+from stepbid.adapters.store import journal
+from stepbid.adapters.store.tables import events, files, revisions
+from stepbid.bidding.errors import NoSuchRevisionError, StoreError
 from stepbid.bidding.revisions import Draft, Revision
+from stepbid.bidding.trading.journal import Case, Event, Slot
 
 _LOCK = int.from_bytes(b"stepbid")
 
@@ -25,60 +25,108 @@ class SqlStore:
 
     def migrate(self) -> None:
         """Make the tables, or bring them up to date."""
-        config = Config()
-        folder = Path(__file__).parent / "migrations"
-        config.set_main_option("script_location", str(folder).replace("%", "%%"))
-        with self._locked() as connection:
-            config.attributes["connection"] = connection
-            try:
-                command.upgrade(config, "head")
-            except CommandError:
-                raise StoreError("store: it was written by a newer stepbid; upgrade") from None
+        from stepbid.adapters.store.migrations.upgrade import upgrade
+
+        with self._connector.transaction() as connection:
+            _lock(connection)
+            upgrade(connection)
         self._migrated = True
 
-    def save(self, draft: Draft) -> tuple[Revision, bool]:
-        if not self._migrated:
-            self.migrate()
-        bid = draft.model_dump(include={"portfolio", "auction", "day", "replay"})
-        query = sa.select(revisions.c.id, revisions.c.fingerprint).filter_by(**bid)
-        with self._locked() as connection:
-            earlier = connection.execute(query.order_by(revisions.c.sequence)).all()
-            # Going back to an older live bid is news: it must supersede the one between.
-            for revision_id, fingerprint in earlier if draft.replay else earlier[-1:]:
-                if fingerprint == draft.fingerprint:
-                    return _load(connection, revision_id), False
-
-            row = {"fingerprint": draft.fingerprint, "record": draft.model_dump_json()}
-            insert = revisions.insert().values(**bid, **row, sequence=len(earlier) + 1)
-            revision_id = connection.execute(insert.returning(revisions.c.id)).scalar_one()
-            for position, (suffix, content) in enumerate(draft.files.items()):
-                file = {"suffix": suffix, "sha256": draft.file_hashes[suffix], "content": content}
-                connection.execute(
-                    files.insert().values(revision_id=revision_id, position=position, **file)
-                )
-        return Revision(revision_id, draft), True
+    def save(
+        self, draft: Draft, drafted: Event, allowed: Callable[[Case], bool]
+    ) -> tuple[Revision, bool]:
+        with self._transaction(locked=True) as connection:
+            if draft.replay:
+                return _save(connection, draft)
+            case = journal.case(connection, draft.slot)
+            if not allowed(case) and case.latest:
+                revision, is_new = _load(connection, case.latest.intent.revision), False
+            else:
+                revision, is_new = _save(connection, draft)
+            event = replace(
+                drafted, revision=revision.id, kind="drafted" if is_new else "unchanged"
+            )
+            event = journal.add(connection, draft.slot, event)
+        journal.log_event(draft.slot, event)
+        return revision, is_new
 
     def load(self, revision_id: int) -> Revision:
-        if not self._migrated:
-            self.migrate()
-        with self._connector.transaction() as connection:
+        with self._transaction() as connection:
             return _load(connection, revision_id)
 
+    def append(
+        self, slot: Slot, decide: Callable[[Case, Event | None], Event | None]
+    ) -> Event | None:
+        with self._transaction(locked=True) as connection:
+            event = decide(journal.case(connection, slot), journal.stop(connection))
+            event = event and journal.add(connection, slot, event)
+        if event:
+            journal.log_event(slot, event)
+        return event
+
+    def case(self, slot: Slot) -> Case:
+        with self._transaction() as connection:
+            return journal.case(connection, slot)
+
+    def cases(self, since: date, portfolio: str | None = None) -> dict[Slot, Case]:
+        only = [] if portfolio is None else [events.c.portfolio == portfolio]
+        with self._transaction() as connection:
+            return journal.cases(connection, events.c.day >= since, *only)
+
+    def stop(self) -> Event | None:
+        with self._transaction() as connection:
+            return journal.stop(connection)
+
+    def began(self, portfolio: str) -> datetime | None:
+        query = sa.select(events.c.at).filter_by(portfolio=portfolio).order_by(events.c.id).limit(1)
+        with self._transaction() as connection:
+            first = connection.scalar(query)
+        return datetime.fromisoformat(first) if first else None
+
     @contextmanager
-    def _locked(self) -> Iterator[sa.Connection]:
-        """One writer at a time, across processes. On SQLite every transaction is so."""
-        with self._connector.transaction() as connection:
-            if connection.dialect.name == "postgresql":
-                connection.execute(sa.select(sa.func.pg_advisory_xact_lock(_LOCK)))
+    def _transaction(self, *, locked: bool = False) -> Iterator[sa.Connection]:
+        if not self._migrated:
+            self.migrate()
+        with self._connector.transaction(writes=locked) as connection:
+            if locked:
+                _lock(connection)
             yield connection
 
 
+def _lock(connection: sa.Connection) -> None:
+    """One writer at a time, across processes. On SQLite every writing transaction is so."""
+    if connection.dialect.name == "postgresql":
+        connection.execute(sa.select(sa.func.pg_advisory_xact_lock(_LOCK)))
+    elif connection.dialect.name != "sqlite":
+        raise StoreError("store: it must be SQLite or PostgreSQL")
+
+
+def _save(connection: sa.Connection, draft: Draft) -> tuple[Revision, bool]:
+    bid = draft.model_dump(include={"portfolio", "auction", "day", "replay"})
+    query = sa.select(revisions.c.id, revisions.c.fingerprint).filter_by(**bid)
+    earlier = connection.execute(query.order_by(revisions.c.sequence)).all()
+    # Going back to an older live bid is news: it must supersede the one between.
+    for revision_id, fingerprint in earlier if draft.replay else earlier[-1:]:
+        if fingerprint == draft.fingerprint:
+            return _load(connection, revision_id), False
+
+    row = {"fingerprint": draft.fingerprint, "record": draft.model_dump_json()}
+    insert = revisions.insert().values(**bid, **row, sequence=len(earlier) + 1)
+    revision_id = connection.execute(insert.returning(revisions.c.id)).scalar_one()
+    for position, (suffix, content) in enumerate(draft.files.items()):
+        file = {"suffix": suffix, "sha256": draft.file_hashes[suffix], "content": content}
+        connection.execute(
+            files.insert().values(revision_id=revision_id, position=position, **file)
+        )
+    return Revision(revision_id, draft), True
+
+
 def _load(connection: sa.Connection, revision_id: int) -> Revision:
-    record = connection.scalar(sa.select(revisions.c.record).filter_by(id=revision_id))
-    if record is None:
-        raise StoreError(f"store: there is no revision {revision_id}")
-    query = sa.select(files).filter_by(revision_id=revision_id).order_by(files.c.position)
-    rows = connection.execute(query).all()
+    query = sa.select(revisions.c.record).filter_by(id=revision_id)
+    if not 0 < revision_id < 2**31 or (record := connection.scalar(query)) is None:
+        raise NoSuchRevisionError(f"there is no revision {revision_id}")
+    contents = sa.select(files).filter_by(revision_id=revision_id).order_by(files.c.position)
+    rows = connection.execute(contents).all()
     draft = Draft(**json.loads(record), files={row.suffix: row.content for row in rows})
     if not rows or draft.file_hashes != {row.suffix: row.sha256 for row in rows}:
         raise StoreError(f"store: the files of revision {revision_id} do not match their hashes")

@@ -31,3 +31,21 @@ files = sa.Table(
     sa.Column("sha256", sa.String(64), nullable=False),
     sa.Column("content", sa.LargeBinary, nullable=False),
 )
+
+events = sa.Table(
+    "stepbid_events",
+    metadata,
+    sa.Column("id", sa.Integer, primary_key=True),
+    sa.Column("portfolio", sa.String(100), nullable=False),
+    sa.Column("auction", sa.String(20), nullable=False),
+    sa.Column("day", sa.Date, nullable=False),
+    sa.Column("kind", sa.String(20), nullable=False),
+    sa.Column("at", sa.String(32), nullable=False),  # ISO 8601 in UTC, alike in every database
+    sa.Column("until", sa.String(32)),
+    sa.Column("revision_id", sa.ForeignKey(revisions.c.id)),
+    sa.Column("actor", sa.String(200)),
+    sa.Column("details", sa.Text, nullable=False),
+    sa.Index("stepbid_events_by_day", "day", "portfolio", "auction"),
+    sa.Index("stepbid_events_by_portfolio", "portfolio", "id"),
+    sqlite_autoincrement=True,
+)

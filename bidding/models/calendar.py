@@ -10,6 +10,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from stepbid.config.markets import Rules
+from stepbid.config.portfolio import Portfolio
 from stepbid.solver.arrays import Floats, Ints
 
 _EPOCH = date(1970, 1, 1)
@@ -21,6 +23,14 @@ class Calendar:
 
     zone: ZoneInfo
     holidays: str = "none"
+
+    @classmethod
+    def of(cls, portfolio: Portfolio, rules: Rules) -> "Calendar":
+        area = rules.areas.get(portfolio.area or "")
+        return cls(rules.zone, portfolio.holidays or (area or rules).holidays)
+
+    def is_off_on(self, day: date) -> bool:
+        return bool(self.is_day_off(np.array([day_number(day)]))[0])
 
     def clock(self, instants: Ints) -> tuple[Ints, Floats]:
         """The local day and hour."""

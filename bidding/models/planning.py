@@ -8,7 +8,7 @@ import numpy as np
 from stepbid.bidding.auctions import Auction
 from stepbid.bidding.history import Knowledge
 from stepbid.bidding.models.blend import at_quantile, best_mix
-from stepbid.bidding.models.calendar import Calendar, day_number
+from stepbid.bidding.models.calendar import Calendar
 from stepbid.bidding.models.profiles import Profiles
 from stepbid.bidding.models.responses import Memory, Responses
 from stepbid.bidding.models.weighted import Observations, Similar, Timeline, pooled
@@ -37,13 +37,11 @@ class _TooLittleError(Exception):
 def plan(
     known: Knowledge, auction: Auction, portfolio: Portfolio, quantile: float | None, memory: Memory
 ) -> Plan:
-    rules, model = auction.rules, portfolio.model
-    area = rules.areas.get(portfolio.area or "")
-    calendar = Calendar(rules.zone, portfolio.holidays or (area or rules).holidays)
+    model, calendar = portfolio.model, Calendar.of(portfolio, auction.rules)
     recent = Timeline.of(known.recent, calendar)
     middles = [(p.start.timestamp() + p.end.timestamp()) // 2 for p in auction.periods]
     hours = calendar.clock(np.array(middles, np.int64))[1]
-    similar = Similar(recent, bool(calendar.is_day_off(np.array([day_number(auction.day)]))[0]))
+    similar = Similar(recent, calendar.is_off_on(auction.day))
 
     choice = ModelChoice(shares={model: 1}, reason="as set")
     if model == "pooled":

@@ -1,5 +1,6 @@
 """History as a table of local days by time of day, and what was known before each day."""
 
+import zlib
 from collections.abc import Sequence
 from datetime import timedelta
 
@@ -28,8 +29,10 @@ class Profiles:
         first = min(local_day(known.since, zone), auction.day)
         self.days = np.arange(day_number(first), day_number(auction.day) + 1)
         self.day_off = calendar.is_day_off(self.days)
-        self.load_lag = max(1, (auction.day - local_day(known.metered_until, zone)).days + 1)
-        """The newest whole day of load is this many days before delivery."""
+        lag = (auction.day - local_day(known.metered_until, zone)).days + 1
+        self.load_lag = max(2 if auction.is_intraday else 1, lag)
+        """The newest whole day of load is this many days before delivery. Intraday auctions keep
+        the day-ahead lag, so that they use the models which that auction trained."""
         self.price_lag = max(1, (auction.day - local_day(known.at, zone)).days)
 
         ends = (int(midnight(day, zone).timestamp()) for day in (first, auction.day + DAY))
@@ -41,6 +44,7 @@ class Profiles:
         history = known.history
         self.price = self._table(known.prices)
         self.load = self._table(Readings(history.start, history.end, history.load_mw))
+        metered = self.load.copy()
         self.load[-self.load_lag :] = np.nan  # a day that is known in part
         self.features = {name: self._table(series) for name, series in known.features.items()}
 
@@ -51,9 +55,21 @@ class Profiles:
         self.like_days_load = self._or_week_load(self._like_days())
         self.newest_price = _filled(before(self.price, self.price_lag))
         self.week_price = weekly_mean(before(self.price, self.price_lag))
+        if auction.is_intraday:
+            self._freshen(metered)
 
-    def row(self, day: int) -> int:
-        return day - int(self.days[0])
+        tables = np.hstack((self.price, self.load, *self.features.values()))
+        self.checksums = [zlib.crc32(row) for row in np.nan_to_num(tables, nan=np.inf)]
+        """Of each day, to tell whether it has been corrected since something was learned."""
+
+    def _freshen(self, metered: Floats) -> None:
+        """Give the day of delivery the newest load of each slot, also from days known in part."""
+        self.newest_load, self.week_load = self.newest_load.copy(), self.week_load.copy()
+        week = weekly_mean(metered)
+        for row in range(-min(self.load_lag, len(metered)), 0):
+            known = np.isfinite(metered[row])
+            self.newest_load[-1, known] = metered[row, known]
+            self.week_load[-1, known] = week[row, known]
 
     def _table(self, series: Readings) -> Floats:
         """The two autumn hours share their slots, and the spring hour's are NaN."""

@@ -1,7 +1,7 @@
 """Forecasts of the mean load at any price: for tomorrow, and for past days as of their gates."""
 
 from collections.abc import Callable
-from typing import Any, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
@@ -18,9 +18,17 @@ _MONDAY = 4  # 1970-01-05
 _LEARNED: dict[str, type[Regression]] = {"boosted": Boosted, "linear": Linear}
 T = TypeVar("T")
 
-Memory = dict[tuple[object, ...], Any]
-"""Work that the next day's bid would repeat. It depends only on what was known at the time,
-so a backtest that keeps it bids exactly as a run that starts from nothing."""
+
+class _Learned(NamedTuple):
+    result: Any
+    day: int
+    checksums: dict[int, int]
+    """Of the days that it may rest on."""
+
+
+Memory = dict[tuple[object, ...], _Learned]
+"""Work that the next bid would repeat. It depends only on what was known at the time,
+so a backtest or a service that keeps it bids exactly as a run that starts from nothing."""
 
 
 class Responses:
@@ -35,6 +43,9 @@ class Responses:
         self._record = slice(
             max(self._monday - RECORD_DAYS, 0), self._today - profiles.load_lag + 1
         )
+        for key, learned in list(memory.items()):
+            if learned.day < profiles.days[self._record.start]:
+                del memory[key]
         self.features = [
             name for name, table in profiles.features.items() if np.isfinite(table[-1]).mean() > 0.9
         ]
@@ -70,7 +81,7 @@ class Responses:
             return self._flat(name)[rows]
         table = np.full(profiles.load[rows].shape, np.nan)
         for n, row in enumerate(range(len(profiles.days))[rows]):
-            table[n] = self._remembered(name, row, self._similar_in_the_past)
+            table[n] = self._remembered(name, row, row + 1, self._similar_in_the_past)
         return table
 
     def _similar_in_the_past(self, row: int) -> Floats:
@@ -85,9 +96,8 @@ class Responses:
         profiles = self._profiles
         newest = int(profiles.days[row]) - profiles.load_lag
         # Tomorrow's curve may use this morning too; a past day's morning has no set end.
-        past = self._past.days(
-            newest - self._strategy.recent_days + 1, newest + (row == self._today)
-        )
+        last = int(profiles.days[row]) if row == self._today else newest
+        past = self._past.days(newest - self._strategy.recent_days + 1, last)
         load = np.full(prices.shape, np.nan)
         if past.hours.sum() >= 24:
             similar = Similar(past, bool(profiles.day_off[row]))
@@ -104,7 +114,8 @@ class Responses:
         def train(row: int) -> Predictor:
             return regression.train(self._training_rows(row))
 
-        return regression.respond(self._remembered(name, monday, train), rows, prices)
+        predictor = self._remembered(name, monday, self._training_rows(monday).stop, train)
+        return regression.respond(predictor, rows, prices)
 
     def _training_rows(self, monday: int) -> slice:
         end = max(monday - self._profiles.load_lag + 1, 0)
@@ -116,11 +127,11 @@ class Responses:
     def _bounded(self, load: Floats) -> Floats:
         return load.clip(self._strategy.min_load_mw, self._strategy.max_load_mw)
 
-    def _remembered(self, name: str, row: int, work: Callable[[int], T]) -> T:
-        profiles = self._profiles
-        lags = profiles.load_lag, profiles.price_lag
-        key = name, int(profiles.days[row]), profiles.slots, *lags, *self.features
-        if key not in self._memory:
-            self._memory[key] = work(row)
-        result: T = self._memory[key]
+    def _remembered(self, name: str, row: int, rows_used: int, work: Callable[[int], T]) -> T:
+        profiles, day = self._profiles, int(self._profiles.days[row])
+        key = name, day, profiles.slots, profiles.load_lag, profiles.price_lag, *self.features
+        checksums = dict(zip(profiles.days[:rows_used].tolist(), profiles.checksums, strict=False))
+        if key not in self._memory or not checksums.items() <= self._memory[key].checksums.items():
+            self._memory[key] = _Learned(work(row), day, checksums)
+        result: T = self._memory[key].result
         return result

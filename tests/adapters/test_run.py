@@ -14,7 +14,7 @@ from lxml import etree
 from stepbid.adapters.formats.nordpool import NordPoolJson
 from stepbid.adapters.wiring import Wiring
 from stepbid.bidding import curves
-from stepbid.bidding.day_ahead import run_day_ahead
+from stepbid.bidding.runs import run_auction
 from tests import public_data
 from tests.desks import execute, simulated, write_platform, write_settings
 
@@ -35,7 +35,7 @@ def bid(platform, tmp_path):
 
     def bid(*portfolios, now=NOW, day=None, as_of=None, more=""):
         with Wiring(write_settings(tmp_path, *portfolios, more=more), lambda: now) as wiring:
-            return list(run_day_ahead(wiring.desk, day, as_of))[0]  # noqa: RUF015 (run them all)
+            return list(run_auction(wiring.desk, "day-ahead", day, as_of))[0]  # noqa: RUF015 (run them all)
 
     return bid
 

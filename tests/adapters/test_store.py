@@ -12,8 +12,8 @@ from alembic.migration import MigrationContext
 from stepbid.adapters.store import tables
 from stepbid.adapters.wiring import Wiring
 from stepbid.bidding.blocks import Block
-from stepbid.bidding.day_ahead import run_day_ahead
 from stepbid.bidding.errors import StoreError
+from stepbid.bidding.runs import run_auction
 from tests.desks import engine_for, execute, simulated, write_platform, write_settings
 
 NOW = datetime(2026, 12, 21, 9, tzinfo=UTC)
@@ -28,7 +28,7 @@ def config(tmp_path, database_url):
 
 def bid(config):
     with Wiring(config, lambda: NOW) as wiring:
-        return next(run_day_ahead(wiring.desk))
+        return next(run_auction(wiring.desk))
 
 
 def load(config, revision_id=1):

@@ -1,0 +1,98 @@
+"""HTTP calls that verify TLS, follow no redirect, and keep secrets out of what they report."""
+
+import json
+import logging
+import ssl
+from contextvars import ContextVar
+from dataclasses import dataclass
+from decimal import Decimal
+from functools import cached_property
+from pathlib import Path
+from time import monotonic
+from typing import Any
+
+import httpx
+
+from stepbid.adapters.environment import scrubbed
+from stepbid.bidding.errors import SettingsError, TransportError
+from stepbid.config.transports import Https, is_loopback
+
+MAX_REPLY_BYTES = 50_000_000
+
+# httpx logs each URL, and a webhook's is a secret. A host's own calls are logged as before.
+_CALLING = ContextVar("calling", default=False)
+logging.getLogger("httpx").addFilter(lambda _: not _CALLING.get())
+
+
+@dataclass(frozen=True)
+class Reply:
+    status: int
+    json: Any
+    """None if the body is not JSON. Its numbers are exact."""
+    words: str
+    """The status and the server's own reason, fit for a message."""
+    retry_seconds: float
+
+    @property
+    def ok(self) -> bool:
+        return 200 <= self.status < 300
+
+    def failure(self, doing: str) -> TransportError:
+        reason = self.words if not self.ok else f"{self.words}, which is not the reply expected"
+        return TransportError(f"{doing}: {reason}", self.retry_seconds)
+
+
+class Client:
+    def __init__(self, settings: Https, folder: Path) -> None:
+        self._seconds = settings.timeout_seconds
+        self._ca_file = settings.ca_file and folder / settings.ca_file.expanduser()
+        self.secrets: set[str] = set()
+
+    def call(self, method: str, url: str, doing: str, **options: Any) -> Reply:
+        end, body = monotonic() + self._seconds, bytearray()
+        # A proxy from the environment would take a local call off this machine.
+        direct = is_loopback(httpx.URL(url).host)
+        calling = _CALLING.set(True)
+        try:
+            with (
+                httpx.Client(
+                    verify=self._tls, timeout=self._seconds, trust_env=not direct
+                ) as client,
+                client.stream(method, url, **options) as response,
+            ):
+                for chunk in response.iter_bytes():
+                    body += chunk
+                    if len(body) > MAX_REPLY_BYTES or monotonic() > end:
+                        raise TransportError(f"{doing}: the reply is too long or too slow")
+        except httpx.TimeoutException:
+            raise TransportError(f"{doing}: no answer within {self._seconds:g} s") from None
+        except httpx.HTTPError as error:
+            raise TransportError(f"{doing}: {self.clean(error) or 'no answer'}") from None
+        finally:
+            _CALLING.reset(calling)
+        return self._reply(response, bytes(body))
+
+    def clean(self, text: object) -> str:
+        return " ".join(scrubbed(str(text), self.secrets.copy()).split())[:500]
+
+    def _reply(self, response: httpx.Response, body: bytes) -> Reply:
+        try:
+            parsed = json.loads(body, parse_float=Decimal)
+        except (ValueError, RecursionError):
+            parsed = None
+        reason = body[:10_000].decode(errors="replace")
+        if isinstance(parsed, dict):
+            said = (parsed.get(key) for key in ("title", "detail", "Message", "message", "errors"))
+            reason = ": ".join(str(each) for each in said if each) or reason
+        wait = response.headers.get("Retry-After", "")
+        words = f"HTTP {response.status_code} {self.clean(reason)[:300]}".strip()
+        return Reply(response.status_code, parsed, words, int(wait[:6]) if wait.isdecimal() else 0)
+
+    @cached_property
+    def _tls(self) -> ssl.SSLContext:
+        try:
+            if self._ca_file:
+                return ssl.create_default_context(cafile=self._ca_file)
+            return httpx.create_ssl_context()
+        except OSError as error:
+            raise SettingsError(f"cannot use the certificates in ca_file: {error}") from None

@@ -1,0 +1,166 @@
+"""The practice exchange's order book. A second POST makes a second order: the worst case."""
+
+import json
+import uuid
+from collections.abc import Callable, Iterable
+from datetime import datetime
+from decimal import Decimal
+from itertools import pairwise
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from stepbid.adapters.files.atomic import write_file
+from stepbid.adapters.practice.calendar import Sale, made_up_price, stamp
+
+Json = dict[str, Any]
+MOST_MW = 100_000
+
+
+class ProblemError(Exception):
+    def __init__(self, status: int, detail: str) -> None:
+        super().__init__(detail)
+        self.status = status
+
+
+class PracticeExchange:
+    def __init__(
+        self,
+        members: Iterable[tuple[str, str]],
+        clock: Callable[[], datetime],
+        file: Path | None = None,
+        price: Callable[[str, datetime], float] = made_up_price,
+    ) -> None:
+        """`members` are portfolios with their areas. With a file, orders outlast the process."""
+        self._members, self._clock, self._file, self._price = set(members), clock, file, price
+        self._orders: dict[str, Json] = {}
+
+    @property
+    def orders(self) -> dict[str, Json]:
+        if self._file and self._file.exists():
+            self._orders = json.loads(self._file.read_bytes())
+        return self._orders
+
+    def auctions(self, first: datetime, last: datetime) -> list[Json]:
+        sales = Sale.closing(first, last)
+        return [self._heading(sale) | {"contracts": sale.contracts()} for sale in sales]
+
+    def auction(self, name: str) -> Json:
+        sale, areas = _sale(name), sorted({area for _, area in self._members})
+        contracts = sale.contracts(60) + sale.contracts(30) + sale.contracts()
+        by_area = [{"areaCode": area, "contracts": contracts} for area in areas]
+        return self._heading(sale) | {"contracts": by_area}
+
+    def orders_in(self, name: str) -> list[Json]:
+        return [order for order in self.orders.values() if order["auctionId"] == _sale(name).id]
+
+    def order(self, number: str) -> Json:
+        if number not in self.orders:
+            raise ProblemError(404, "no such order")
+        return self.orders[number]
+
+    def place(self, request: Json, user: str) -> Json:
+        if (request["portfolio"], request["areaCode"]) not in self._members:
+            raise ProblemError(400, "the portfolio does not trade in this area")
+        if not request["curves"]:
+            raise ProblemError(400, "an order needs a curve")
+        fields = {key: request[key] for key in ("auctionId", "portfolio", "areaCode")}
+        return self._write(fields | {"orderId": str(uuid.uuid4()), "version": 0}, request, user)
+
+    def change(self, number: str, request: Json, user: str) -> Json:
+        return self._write(self.order(number), request, user)
+
+    def trades(self, name: str) -> list[Json]:
+        sale = _sale(name)
+        if sale.state(self._clock()) != "ResultsPublished":
+            raise ProblemError(404, "there are no results yet")
+        contracts = {contract["id"]: contract for contract in sale.contracts()}
+        return [
+            {key: order[key] for key in ("orderId", "portfolio", "areaCode")}
+            | {
+                "trades": [
+                    self._trade(sale, contracts[c["contractId"]], c) for c in order["curves"]
+                ]
+            }
+            for order in self.orders_in(name)
+        ]
+
+    def _trade(self, sale: Sale, contract: Json, curve: Json) -> Json:
+        price = self._price(sale.id, datetime.fromisoformat(contract["deliveryStart"]))
+        prices, volumes = ([p[key] for p in curve["curvePoints"]] for key in ("price", "volume"))
+        volume = round(float(np.interp(price, prices, volumes)), 1)
+        return {
+            "tradeId": f"T-{contract['id']}",
+            "contractId": contract["id"],
+            "deliveryStart": contract["deliveryStart"],
+            "deliveryEnd": contract["deliveryEnd"],
+            "volume": abs(volume),
+            "price": price,
+            "side": "Sell" if volume < 0 else "Buy",
+            "status": "Final",
+        }
+
+    def _write(self, order: Json, request: Json, user: str) -> Json:
+        sale, now, curves = _sale(order["auctionId"]), self._clock(), request["curves"]
+        if sale.state(now) != "Open":
+            raise ProblemError(400, "the auction is closed for bidding")
+        if len(request.get("comment") or "") > 255:
+            raise ProblemError(400, "the comment is over 255 characters")
+        contracts = {contract["id"] for contract in sale.contracts()}
+        for curve in curves:
+            if curve["contractId"] not in contracts:
+                raise ProblemError(400, f"{curve['contractId']} is unknown or repeated")
+            contracts.remove(curve["contractId"])
+            if fault := _fault_in(curve["curvePoints"], *sale.limits):
+                raise ProblemError(400, f"{curve['contractId']}: {fault}")
+        order = order | {
+            "curves": curves,
+            "comment": request.get("comment"),
+            "state": "Accepted" if curves else "Cancelled",
+            "version": order["version"] + 1,
+            "modifier": user,
+            "modified": stamp(now),
+        }
+        self._orders = self.orders | {order["orderId"]: order}
+        if self._file:
+            write_file(self._file, json.dumps(self._orders).encode())
+        return order
+
+    def _heading(self, sale: Sale) -> Json:
+        contracts, (floor, cap) = sale.contracts(), sale.limits
+        limits = {"curveMinVolumeLimit": -MOST_MW, "curveMaxVolumeLimit": MOST_MW}
+        return {
+            "id": sale.id,
+            "name": f"Practice auction {sale.id}",
+            "state": sale.state(self._clock()),
+            "closeForBidding": stamp(sale.gate),
+            "deliveryStart": contracts[0]["deliveryStart"],
+            "deliveryEnd": contracts[-1]["deliveryEnd"],
+            "currencies": [{"currencyCode": "EUR", "minPrice": floor, "maxPrice": cap}],
+            "portfolios": [
+                {"name": name, "currency": "EUR", "areas": [{"code": area, **limits}]}
+                for name, area in sorted(self._members)
+            ],
+        }
+
+
+def _sale(name: str) -> Sale:
+    if sale := Sale.named(name):
+        return sale
+    raise ProblemError(404, "no such auction")
+
+
+def _fault_in(points: list[Json], floor: int, cap: int) -> str | None:
+    prices, volumes = ([Decimal(repr(p[key])) for p in points] for key in ("price", "volume"))
+    if not 2 <= len(points) <= 200:
+        return "a curve has 2 to 200 points"
+    if prices[0] != floor or prices[-1] != cap:
+        return f"a curve runs from {floor} to {cap}"
+    if any(low >= high for low, high in pairwise(prices)):
+        return "prices must rise"
+    if any(before < after for before, after in pairwise(volumes)):
+        return "volumes must not rise"
+    if any(value * 10 % 1 for value in prices + volumes):
+        return "prices and volumes go in steps of 0.1"
+    return "a volume is over the limit" if max(map(abs, volumes)) > MOST_MW else None

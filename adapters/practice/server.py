@@ -1,0 +1,168 @@
+"""The practice exchange over HTTP, on loopback only, with faults to order."""
+
+import json
+import secrets
+import time
+from contextlib import suppress
+from datetime import datetime
+from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
+from threading import Lock, Thread
+from typing import Any, Literal, Self
+from urllib.parse import parse_qsl, unquote, urlsplit
+
+from pydantic import BaseModel, ConfigDict, Field
+
+from stepbid.adapters.practice.exchange import PracticeExchange, ProblemError
+from stepbid.bidding.errors import TransportError
+
+_MAX_BODY_BYTES = 5_000_000
+Answer = tuple[int, Any]
+
+
+class Fault(BaseModel):
+    model_config = ConfigDict(extra="forbid")
+
+    fault: Literal["400", "401", "429", "500", "not-json", "lost-request", "lost-reply", "slow"]
+    on: str = ""
+    """The start of the calls that it hits, such as `POST /curveorders`."""
+    times: int = Field(default=1, ge=1)
+    seconds: float = Field(default=0, ge=0, le=600)
+    """How long the call waits first."""
+
+
+class PracticeServer(ThreadingHTTPServer):
+    """Serves within a `with`. Any name and password log in."""
+
+    token_seconds: float = 3600
+
+    def __init__(self, exchange: PracticeExchange, port: int = 0) -> None:
+        try:
+            super().__init__(("127.0.0.1", port), _Handler)
+        except OSError as error:
+            raise TransportError(f"cannot listen on port {port}: {error.strerror}") from None
+        self.exchange, self.lock = exchange, Lock()
+        self.faults: list[Fault] = []
+        self.tokens: dict[str, tuple[str, float]] = {}
+        self.url = f"http://127.0.0.1:{self.server_port}"
+
+    def __enter__(self) -> Self:
+        Thread(target=self.serve_forever, args=(0.02,), daemon=True).start()
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.shutdown()
+        self.server_close()
+
+    def take_fault(self, call: str) -> Fault | None:
+        with self.lock:
+            fault = next((f for f in self.faults if f.times and call.startswith(f.on)), None)
+            if fault:
+                fault.times -= 1
+            return fault
+
+    def answer(self, method: str, target: str, authorization: str, body: bytes) -> Answer:
+        try:
+            with self.lock:
+                return self._route(method, target, authorization, body)
+        except ProblemError as error:
+            return _problem(error.status, str(error))
+        except (ValueError, KeyError, TypeError, AttributeError, ArithmeticError, RecursionError):
+            return _problem(400, "the request is malformed")
+
+    def _route(self, method: str, target: str, authorization: str, body: bytes) -> Answer:
+        url, exchange = urlsplit(target), self.exchange
+        query = dict(parse_qsl(url.query))
+        match method, *map(unquote, url.path.strip("/").split("/")):
+            case "POST", "token":
+                return 200, self._grant(authorization, dict(parse_qsl(body.decode())))
+            case "POST", "practice", "faults":
+                self.faults.append(Fault.model_validate_json(body))
+                return 201, {}
+            case "DELETE", "practice", "faults":
+                self.faults.clear()
+                return 200, {}
+            case "GET", "practice", "orders":
+                return 200, list(exchange.orders.values())
+            case call:
+                user = self._user(authorization)
+
+        def asked_for(rows: list[dict[str, Any]]) -> list[dict[str, Any]]:
+            rows = [row for row in rows if query.get("portfolios") in (None, row["portfolio"])]
+            return [row for row in rows if query.get("areas") in (None, row["areaCode"])]
+
+        match call:
+            case "GET", "auctions":
+                span = (query[key] for key in ("closeBiddingFrom", "closeBiddingTo"))
+                return 200, exchange.auctions(*map(datetime.fromisoformat, span))
+            case "GET", "auctions", name:
+                return 200, exchange.auction(name)
+            case "GET", "auctions", name, "orders":
+                return 200, {"curveOrders": asked_for(exchange.orders_in(name)), "blockLists": []}
+            case "GET", "auctions", name, "trades":
+                return 200, asked_for(exchange.trades(name))
+            case "POST", "curveorders":
+                return 201, exchange.place(json.loads(body), user)
+            case "GET", "curveorders", number:
+                return 200, exchange.order(number)
+            case "PATCH", "curveorders", number:
+                return 200, exchange.change(number, json.loads(body), user)
+        raise ProblemError(404, "no such call")
+
+    def _grant(self, authorization: str, form: dict[str, str]) -> dict[str, object]:
+        asked = form["grant_type"], form["scope"], authorization[:6], bool(form["password"])
+        if asked != ("password", "auction_api", "Basic ", True):
+            raise ProblemError(400, "invalid_grant")
+        token = secrets.token_urlsafe()
+        self.tokens[token] = form["username"], time.monotonic() + self.token_seconds
+        return {"access_token": token, "expires_in": self.token_seconds, "token_type": "Bearer"}
+
+    def _user(self, authorization: str) -> str:
+        user, expires = self.tokens.get(authorization.removeprefix("Bearer "), ("", 0))
+        if time.monotonic() >= expires:
+            raise ProblemError(401, "log in first")
+        return user
+
+
+class _Handler(BaseHTTPRequestHandler):
+    server: PracticeServer
+    timeout = 30
+
+    def _serve(self) -> None:
+        length = self.headers.get("Content-Length", "0")
+        if not length.isdecimal() or int(length[:12]) > _MAX_BODY_BYTES:
+            return self._reply(*_problem(413, "the request is too large"))
+        body, kind = self.rfile.read(int(length)), None
+        own = self.path.startswith("/practice/")
+        if not own and (fault := self.server.take_fault(f"{self.command} {self.path}")):
+            time.sleep(fault.seconds * (fault.fault != "lost-reply"))
+            kind = fault.fault
+        if kind in ("400", "401", "429", "500"):
+            return self._reply(*_problem(int(kind), "the practice exchange was told to fail"))
+        if kind == "lost-request":
+            return None
+        answer = self.server.answer(
+            self.command, self.path, self.headers["Authorization"] or "", body
+        )
+        if kind == "lost-reply":
+            return time.sleep(fault.seconds if fault else 0)
+        return self._reply(*((200, None) if kind == "not-json" else answer))
+
+    do_GET = do_POST = do_PATCH = do_DELETE = _serve
+
+    def _reply(self, status: int, answer: object) -> None:
+        body = b"<html>Back soon</html>" if answer is None else json.dumps(answer).encode()
+        with suppress(OSError):  # the caller may have given up
+            self.send_response(status)
+            self.send_header("Content-Type", "text/html" if answer is None else "application/json")
+            self.send_header("Content-Length", str(len(body)))
+            if status == 429:
+                self.send_header("Retry-After", "2")
+            self.end_headers()
+            self.wfile.write(body)
+
+    def log_message(self, format: str, *args: object) -> None:
+        """Silent: the bidder's own log tells the story."""
+
+
+def _problem(status: int, detail: str) -> Answer:
+    return status, {"title": "Refused", "status": status, "detail": detail}

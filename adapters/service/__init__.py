@@ -1,0 +1,1 @@
+"""Running unattended: the scheduled jobs, and how they are watched."""

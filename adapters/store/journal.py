@@ -1,0 +1,60 @@
+"""Events as rows, and as lines of the log."""
+
+import json
+import logging
+from collections import defaultdict
+from dataclasses import replace
+from datetime import UTC, datetime
+
+import sqlalchemy as sa
+
+from stepbid.adapters.store.tables import events
+from stepbid.bidding.trading.journal import DESK, Case, Event, Slot
+
+log = logging.getLogger("stepbid.journal")
+
+
+def add(connection: sa.Connection, slot: Slot, event: Event) -> Event:
+    insert = events.insert().values(
+        **slot._asdict(),
+        kind=event.kind,
+        at=_text(event.at),
+        until=event.until and _text(event.until),
+        revision_id=event.revision,
+        actor=event.actor,
+        # As JSON, any text can be stored: PostgreSQL takes no NUL.
+        details=json.dumps({"text": event.text, **event.data}),
+    )
+    return replace(event, id=connection.execute(insert.returning(events.c.id)).scalar_one())
+
+
+def cases(connection: sa.Connection, *conditions: sa.ColumnElement[bool]) -> dict[Slot, Case]:
+    found = defaultdict(list)
+    rows = connection.execute(sa.select(events).where(*conditions).order_by(events.c.id))
+    for number, portfolio, auction, day, kind, at, until, revision, actor, details in rows:
+        data, lease = json.loads(details), until and datetime.fromisoformat(until)
+        text = data.pop("text")
+        event = Event(kind, datetime.fromisoformat(at), revision, text, actor, lease, data, number)
+        found[Slot(portfolio, auction, day)].append(event)
+    return {slot: Case(tuple(each)) for slot, each in found.items()}
+
+
+def case(connection: sa.Connection, slot: Slot) -> Case:
+    conditions = (events.c[name] == value for name, value in slot._asdict().items())
+    return cases(connection, *conditions).get(slot, Case())
+
+
+def stop(connection: sa.Connection) -> Event | None:
+    last = case(connection, DESK).last("stopped", "resumed")
+    return last if last and last.kind == "stopped" else None
+
+
+def log_event(slot: Slot, event: Event) -> None:
+    fields = {"event": event.kind, "revision": event.revision, "actor": event.actor}
+    fields |= {} if slot == DESK else slot._asdict()
+    message = ": ".join(filter(None, ("" if slot == DESK else str(slot), event.kind, event.text)))
+    log.info("%s", message, extra={"stepbid": {k: v for k, v in fields.items() if v is not None}})
+
+
+def _text(instant: datetime) -> str:
+    return instant.astimezone(UTC).isoformat(timespec="microseconds")

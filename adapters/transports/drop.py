@@ -1,0 +1,85 @@
+"""Leave files in a folder that something else empties.
+
+Once a file has been taken, its absence no longer tells whether it was ever there. So it is first
+staged under a hidden name, and the rename is the send: a staged file that is gone was delivered.
+"""
+
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager, contextmanager, suppress
+from pathlib import Path
+from typing import Protocol
+
+from stepbid.adapters.files.atomic import sync_folder, write_together
+from stepbid.bidding.errors import TransportError
+from stepbid.bidding.trading.orders import Order, Receipt
+
+
+class Folder(Protocol):
+    def write(self, name: str, content: bytes) -> None:
+        """The name appears only when all the content is there."""
+
+    def has(self, name: str) -> bool: ...
+
+    def rename(self, old: str, new: str) -> None: ...
+
+
+class Drop:
+    def __init__(self, opened: Callable[[], AbstractContextManager[Folder]], place: str) -> None:
+        self._opened, self._place = opened, place
+
+    def send(self, order: Order) -> Receipt:
+        with self._opened() as folder:
+            if not order.tried_before:
+                for name, content in order.files.items():
+                    folder.write(_staged(name), content)
+            order.commit()
+            # The bid goes last, so that whoever sees it also finds its list of cancellations.
+            for name in reversed(list(order.files)):
+                if folder.has(_staged(name)):
+                    folder.rename(_staged(name), name)
+        return self._receipt(order)
+
+    def find(self, order: Order) -> Receipt | None:
+        with self._opened() as folder:
+            waiting = any(folder.has(_staged(name)) for name in order.files)
+        return None if waiting else self._receipt(order)
+
+    def check(self) -> None:
+        with self._opened():
+            pass
+
+    def _receipt(self, order: Order) -> Receipt:
+        return Receipt("delivered", f"{', '.join(order.files)} left in {self._place}")
+
+
+def _staged(name: str) -> str:
+    return f".{name}.part"
+
+
+class LocalFolder:
+    def __init__(self, path: Path) -> None:
+        self._path = path
+
+    @contextmanager
+    def opened(self) -> Iterator[Folder]:
+        try:
+            # Its parents are not made: a share that is not mounted must not become a local folder.
+            with suppress(FileExistsError):
+                self._path.mkdir()
+            yield self
+        except OSError as error:
+            raise TransportError(f"cannot write to {self._path}: {error.strerror}") from None
+
+    def write(self, name: str, content: bytes) -> None:
+        write_together({self._path / name: content})
+
+    def has(self, name: str) -> bool:
+        try:
+            (self._path / name).stat()
+        except FileNotFoundError:
+            return False
+        return True
+
+    def rename(self, old: str, new: str) -> None:
+        (self._path / old).replace(self._path / new)
+        sync_folder(self._path)

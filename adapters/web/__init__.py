@@ -1,0 +1,1 @@
+"""What `stepbid serve` answers over HTTP."""

@@ -1,0 +1,54 @@
+"""Health and metrics. They need no login, so they give counts and no names."""
+
+from collections import Counter
+
+from fastapi import APIRouter
+from fastapi.responses import JSONResponse, Response
+from prometheus_client import CONTENT_TYPE_LATEST, CollectorRegistry, Gauge, generate_latest
+
+from stepbid.adapters.service.jobs import Service
+from stepbid.bidding.errors import StoreError
+from stepbid.bidding.trading import policy
+from stepbid.bidding.trading.overview import Overview, overview
+
+
+def monitoring(service: Service) -> APIRouter:
+    router = APIRouter(include_in_schema=False)
+
+    @router.get("/healthz")
+    def health() -> JSONResponse:
+        failing = service.failing_jobs()
+        body = {"status": "failing" if failing else "ok", "failing_jobs": failing}
+        return JSONResponse(body, 503 if failing else 200)
+
+    @router.get("/metrics")
+    def metrics() -> Response:
+        registry = CollectorRegistry()
+        failing = Gauge("stepbid_jobs_failing", "Jobs that fail or do not run", registry=registry)
+        failing.set(len(service.failing_jobs()))
+        store_up = Gauge("stepbid_store_up", "1 if the store answers", registry=registry)
+        try:
+            _measure(overview(service.desk), registry)
+            store_up.set(1)
+        except StoreError:
+            store_up.set(0)
+        return Response(generate_latest(registry), media_type=CONTENT_TYPE_LATEST)
+
+    return router
+
+
+def _measure(seen: Overview, registry: CollectorRegistry) -> None:
+    def gauge(name: str, meaning: str, *labels: str) -> Gauge:
+        return Gauge(f"stepbid_{name}", meaning, labels, registry=registry)
+
+    bids = gauge("bids", "Bids with a gate within a day of now", "auction", "state")
+    for labels, count in Counter((e.duty.auction.name, e.state) for e in seen.entries).items():
+        bids.labels(*labels).set(count)
+    gauge("bids_overdue", "Bids that are overdue or missed").set(
+        sum(e.overdue for e in seen.entries)
+    )
+    gauge("submission_stopped", "1 while the switch is off").set(seen.stop is not None)
+    unsettled = (e.duty for e in seen.entries if not policy.is_settled(e.duty, e.case))
+    left = [(duty.gate - seen.now).total_seconds() for duty in unsettled if duty.gate > seen.now]
+    next_gate = gauge("next_gate_seconds", "Time to the first gate that lacks a bid")
+    next_gate.set(min(left, default=float("inf")))

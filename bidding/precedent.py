@@ -1,0 +1,56 @@
+"""The last good day-ahead bid: what a new one is compared with, and what a fallback repeats."""
+
+from datetime import date
+from typing import NamedTuple
+
+from stepbid.bidding.auctions import DAY, Auction
+from stepbid.bidding.desk import Desk
+from stepbid.bidding.models.calendar import Calendar
+from stepbid.bidding.review import Precedent
+from stepbid.bidding.revisions import Draft, PeriodRecord
+from stepbid.bidding.trading import policy
+from stepbid.bidding.trading.duties import Duty
+from stepbid.bidding.trading.journal import Case, Event
+
+LOOK_BACK_DAYS = 14
+
+
+class _Candidate(NamedTuple):
+    is_like_day: bool
+    day: date
+    revision: int
+
+
+def find_precedent(desk: Desk, duty: Duty) -> Precedent | None:
+    """A like day's, working or off, if there is one."""
+    day, calendar = duty.auction.day, Calendar.of(duty.portfolio, duty.auction.rules)
+    newest = day if duty.auction.is_intraday else day - DAY
+    cases = desk.store.cases(since=day - LOOK_BACK_DAYS * DAY, portfolio=duty.portfolio.name)
+    candidates = [
+        _Candidate(calendar.is_off_on(slot.day) == calendar.is_off_on(day), slot.day, revision)
+        for slot, case in cases.items()
+        if slot.auction == "day-ahead" and slot.day <= newest
+        if (good := _good_bid(case)) and (revision := good.revision)
+    ]
+    if not candidates:
+        return None
+    best = max(candidates)
+    draft = desk.store.load(best.revision).draft
+    return Precedent(best.revision, best.day, best.is_like_day, _by_clock(draft, duty.auction))
+
+
+def _good_bid(case: Case) -> Event | None:
+    """A fit that went out, or that was exported and passed. An adjustment suits only its day."""
+    good = case.live
+    if case.latest and not case.last("sending") and not policy.stopper(case):
+        approved = case.last("approved", revision=case.latest.revision)
+        good = case.latest if approved or not case.summary(case.latest).holds else None
+    return good if good and case.summary(good).origin == "fit" else None
+
+
+def _by_clock(draft: Draft, auction: Auction) -> list[PeriodRecord]:
+    """For each period, the one at that local time, or the last before it in a shorter day."""
+    zone = auction.rules.zone
+    by_clock = {record.start.astimezone(zone).time(): record for record in draft.periods}
+    clocks = (period.start.astimezone(zone).time() for period in auction.periods)
+    return [by_clock[max((t for t in by_clock if t <= c), default=min(by_clock))] for c in clocks]

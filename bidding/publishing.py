@@ -1,0 +1,93 @@
+"""What every kind of revision goes through: the exchange's listing, the store, the disk."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from datetime import datetime
+from pathlib import Path
+from typing import Any
+
+from stepbid.bidding.auctions import Auction, in_words
+from stepbid.bidding.desk import Desk
+from stepbid.bidding.errors import FileError, TransportError
+from stepbid.bidding.ports import CancellingFormat
+from stepbid.bidding.revisions import CANCEL_SUFFIX, Draft, Revision
+from stepbid.bidding.trading.duties import Duty
+from stepbid.bidding.trading.journal import Case, Event
+from stepbid.config.databases import Source
+from stepbid.config.portfolio import Portfolio
+
+
+def as_listed(desk: Desk, duty: Duty) -> tuple[Auction, dict[str, str]]:
+    """With the exchange's own ids and limits where there is one, or else a hold."""
+    if (exchange := desk.exchange_of(duty.portfolio)) is None:
+        return duty.auction, {}
+    try:
+        return duty.auction.as_listed(exchange.listing(duty.portfolio, duty.auction)), {}
+    except TransportError as error:
+        return duty.auction, {"unlisted": f"the auction could not be looked up: {error}"}
+
+
+def settings_of(desk: Desk, portfolio: Portfolio, auction: Auction) -> dict[str, Any]:
+    """To record with a revision. It holds no URL, and none of a plugin's options."""
+    source, rules = desk.settings.sources[portfolio.source], auction.rules
+    others = rules.areas.keys() - {portfolio.area}
+    return {
+        "portfolio": portfolio.model_dump(mode="json", by_alias=True),
+        "market": rules.model_dump(mode="json", exclude={"areas": set(others)}),
+        "source": source.model_dump(mode="json", by_alias=True, exclude={"url", "url_env"})
+        if isinstance(source, Source)
+        else {"type": source.type},
+    }
+
+
+def save(
+    desk: Desk,
+    draft: Draft,
+    allowed: Callable[[Case], bool],
+    actor: str | None = None,
+    as_of: datetime | None = None,
+) -> tuple[Revision, bool]:
+    gate, now = draft.bid.auction.gate, desk.clock()
+    if (as_of or now) >= gate:
+        draft = draft.holding(late=f"the gate for {draft.day} closed at {in_words(gate)}")
+    if not draft.replay:
+        draft = _with_cancellations(desk, draft)
+    event = Event("drafted", now, text=draft.label, actor=actor, data=draft.summary._asdict())
+    return desk.store.save(draft, event, allowed)
+
+
+def export(desk: Desk, revision: Revision) -> tuple[list[Path], list[str]]:
+    """The files' paths, and notes for the operator."""
+
+    def record(event: Event) -> None:
+        def if_news(case: Case, stop: Event | None) -> Event | None:
+            last = case.last("exported", "unwritten", revision=revision.id)
+            return None if last and last.kind == event.kind else event
+
+        if not revision.draft.replay:
+            desk.store.append(revision.draft.slot, if_news)
+
+    event = Event("exported", desk.clock(), revision.id)
+    try:
+        result = desk.exporter.export(revision)
+    except FileError as error:
+        record(replace(event, kind="unwritten", text=str(error)))
+        raise
+    record(event)
+    return result
+
+
+def _with_cancellations(desk: Desk, draft: Draft) -> Draft:
+    """Against every earlier revision, since a person may have sent any of them."""
+    portfolio, auction = draft.bid.portfolio, draft.bid.auction
+    market_format = desk.formats(auction.rules)[0]
+    if not isinstance(market_format, CancellingFormat):
+        return draft
+    drafted = desk.store.case(draft.slot).all("drafted")
+    earlier = [desk.store.load(event.intent.revision).draft.content for event in drafted]
+    if not (listed := market_format.cancellations(earlier, draft.content, portfolio, auction)):
+        return draft
+    draft = draft.model_copy(update={"files": draft.files | {CANCEL_SUFFIX: listed}})
+    if portfolio.qse:
+        return draft
+    return draft.holding(cancel="blocks of an earlier revision must be cancelled; set qse")

@@ -1,0 +1,61 @@
+"""What passes between the trade and a transport."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Literal, Protocol, runtime_checkable
+
+from stepbid.bidding.auctions import Auction, Listing
+from stepbid.bidding.readings import Readings
+from stepbid.config.portfolio import Portfolio
+
+
+@dataclass(frozen=True)
+class Order:
+    """One revision on its way out, or its withdrawal."""
+
+    key: str
+    """In ASCII. The same on every try, and different for every other order."""
+    portfolio: Portfolio
+    auction: Auction
+    revision: int
+    withdrawal: bool
+    files: Mapping[str, bytes]
+    """By name, the bid first. A withdrawal has a notice in its place."""
+    tried_before: bool
+    """Whether an earlier try got as far as `commit`."""
+    sent_before: Sequence[bytes]
+    """The bids of ours that the other side may hold for this auction."""
+    commit: Callable[[], None]
+    """Call it just before the step that cannot be undone. It raises if that must not be taken."""
+
+    @property
+    def content(self) -> bytes:
+        return next(iter(self.files.values()))
+
+
+@dataclass(frozen=True)
+class Receipt:
+    outcome: Literal["pending", "delivered", "accepted", "refused", "conflict"]
+    detail: str = ""
+    reference: str = ""
+    """The other side's own name for the order."""
+
+
+class Transport(Protocol):
+    """Both calls raise `TransportError` when they get no clear answer."""
+
+    def send(self, order: Order) -> Receipt:
+        """The order replaces any earlier one for its portfolio and auction."""
+
+    def find(self, order: Order) -> Receipt | None:
+        """What became of an order that may have been sent. None if it is surely not there."""
+
+
+@runtime_checkable
+class Exchange(Transport, Protocol):
+    """A transport that reaches the exchange itself."""
+
+    def listing(self, portfolio: Portfolio, auction: Auction) -> Listing: ...
+
+    def traded(self, portfolio: Portfolio, auction: Auction) -> Readings:
+        """The MW bought less those sold, in every period of an auction that has been held."""

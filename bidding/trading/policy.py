@@ -1,0 +1,113 @@
+"""What should happen next to a bid. Each rule is a function of its case and the time."""
+
+from datetime import datetime
+
+from stepbid.bidding.review import CURABLE, NEVER_SENT, ONLY_IF_APPROVED
+from stepbid.bidding.trading.duties import Duty
+from stepbid.bidding.trading.journal import Case, Event, Intent
+
+UNDECIDED = "nobody decided by the deadline"
+
+
+def stopper(case: Case) -> Event | None:
+    """What has put an end to the latest revision."""
+    if (latest := case.latest) is None:
+        return None
+    ends = case.all("rejected", "refused", revision=latest.revision)
+    ends += case.all("withdraw", "conflict", after=latest.id)
+    return max(ends, key=lambda event: event.id, default=None)
+
+
+def clearance(duty: Duty, case: Case, now: datetime) -> str | None:
+    """Why the latest revision may go, if it may."""
+    if case.latest is None or stopper(case):
+        return None
+    portfolio, summary = duty.portfolio, case.summary(case.latest)
+    if NEVER_SENT & summary.holds.keys():
+        return None
+    if approval := case.last("approved", revision=case.latest.revision):
+        return f"approved by {approval.actor}"
+    if case.in_human_hands or ONLY_IF_APPROVED & summary.holds.keys():
+        return None
+    if summary.origin == "fallback":
+        return "the fallback"
+    if summary.origin != "fit":
+        return None
+    if portfolio.review == "never":
+        return 'review is "never"'
+    if portfolio.review == "on-warning" and not summary.holds:
+        return "there is no warning"
+    if portfolio.transport and duty.at_deadline == "send" and now >= duty.deadline:
+        return UNDECIDED
+    return None
+
+
+def wanted(duty: Duty, case: Case, now: datetime) -> Intent | None:
+    """What the other side does not have yet, and should."""
+    if case.latest and clearance(duty, case, now):
+        live = case.live and case.summary(case.live).content
+        return None if live == case.summary(case.latest).content else case.latest.intent
+    asked = case.last("withdraw")
+    if asked and not case.last("withdrawn", "refused", "conflict", after=asked.id):
+        under_way = case.last("pending", after=asked.id)
+        return None if under_way and under_way.intent.withdrawal else asked.intent
+    return None
+
+
+def is_settled(duty: Duty, case: Case) -> bool:
+    """Whether the gate may close on it as it is: a bid is in, or a person wants none."""
+    if case.live or case.last("withdrawn", "conflict"):
+        return True
+    ended = stopper(case)
+    if ended and ended.kind == "rejected":
+        return True
+    return duty.portfolio.transport is None and is_exported(case)
+
+
+def is_exported(case: Case) -> bool:
+    return bool(case.latest and case.last("exported", revision=case.latest.revision))
+
+
+def is_touched(case: Case) -> bool:
+    """Whether a person has worked on it. The schedule then leaves its revisions alone."""
+    edited = case.latest and case.summary(case.latest).origin in ("adjusted", "copy")
+    return bool(edited or case.last("approved") or case.in_human_hands)
+
+
+def last_fit(duty: Duty, case: Case) -> Event | None:
+    """How the last try ended, since the bid fell due."""
+    ends = case.all("drafted", "unchanged", "failed")
+    fits = [e for e in ends if e.at >= duty.due and e.data.get("origin", "fit") == "fit"]
+    return fits[-1] if fits else None
+
+
+def needs_fit(duty: Duty, case: Case, now: datetime) -> bool:
+    if not duty.scheduled or not duty.due <= now < duty.gate or is_touched(case):
+        return False
+    claim, end = case.last("fitting"), last_fit(duty, case)
+    if claim and claim.lasts(now) and not (end and end.id > claim.id):
+        return False
+    if end is None:
+        return True
+    curable = end.kind == "failed" or CURABLE & end.data["holds"].keys()
+    failures = len(case.all("fitting")) - 1
+    return bool(curable) and now >= duty.retry(end.at, failures, first=15, longest=300)
+
+
+def falls_back(duty: Duty, case: Case) -> bool:
+    """Whether the deadline would bring the fallback, as things stand."""
+    if duty.portfolio.transport is None or duty.auction.is_intraday:
+        return False
+    if duty.at_deadline == "nothing" or case.live or case.doubt or case.in_human_hands:
+        return False
+    tried = case.latest and case.summary(case.latest).origin == "fallback"
+    return not tried and not clearance(duty, case, duty.deadline)
+
+
+def needs_fallback(duty: Duty, case: Case, now: datetime) -> bool:
+    if not duty.deadline <= now < duty.gate or not falls_back(duty, case):
+        return False
+    if any(failure.lasts(now) for failure in case.all("failed")):
+        return False
+    # After a late start, the fit gets its chance first.
+    return bool(last_fit(duty, case) or is_touched(case)) or now >= duty.last_call
