@@ -14,16 +14,23 @@ _CACHED = 50_000  # rows that can be scattered at random without leaving the cac
 _STREAMS = 256  # buckets for more rows than that
 
 
-@kernel
 def sort_into_groups(
     key: Floats, first: Floats, second: Floats
 ) -> tuple[Floats, Ints, Floats, Floats]:
     """The distinct keys, where each starts (and the last ends), and both columns in order."""
     rows = len(key)
-    columns = np.empty(rows), np.empty(rows), np.empty(rows)
+    # Made here, since numpy asks for huge pages and numba does not.
+    columns, starts = (np.empty(rows), np.empty(rows), np.empty(rows)), np.empty(rows + 1, np.int64)
+    groups = _sort((key, first, second), columns, starts)
+    return columns[0][:groups], starts[: groups + 1], columns[1], columns[2]
+
+
+@kernel
+def _sort(source: Columns, columns: Columns, starts: Ints) -> int:
+    rows = len(source[0])
     spare = np.empty(rows), np.empty(rows), np.empty(rows)
     crowded = [(0, 0) for _ in range(0)]  # empty, but numba learns the type
-    _spread((key, first, second), columns, 0, rows, crowded)
+    _spread(source, columns, 0, rows, crowded)
     while crowded:
         start, end = crowded.pop()
         for column in range(3):
@@ -32,7 +39,6 @@ def sort_into_groups(
         _spread(spare, columns, start, end, crowded)
 
     key, first, second = columns
-    starts, groups = np.empty(rows + 1, np.int64), 0
     for row in range(1, rows):  # only rows of one small bucket are out of order now
         moving, place = (key[row], first[row], second[row]), row
         while place and key[place - 1] > moving[0]:
@@ -40,13 +46,13 @@ def sort_into_groups(
             second[place] = second[place - 1]
             place -= 1
         key[place], first[place], second[place] = moving
-    last = np.nan
+    groups, last = 0, np.nan
     for row in range(rows):
         value = key[row]
         key[groups], starts[groups] = value, row
         groups, last = groups + (value != last), value
     starts[groups] = rows
-    return key[:groups], starts[: groups + 1], first, second
+    return groups
 
 
 @kernel

@@ -11,6 +11,10 @@ from stepbid.solver.options import Levels
 from stepbid.solver.sample import Sample
 from stepbid.solver.step_cost import Moments, moments
 
+_BATCH = 1024  # runs, which stay in the cache between sweeps
+_SWEEPS = 4
+_ONE = np.uint64(1)  # with an unsigned index, numba does not test for a negative one
+
 
 class Squares(Loss):
     def __init__(self, sample: Sample, levels: Levels) -> None:
@@ -65,19 +69,46 @@ def _pool(load: Floats, weight: Floats, edges: Ints) -> tuple[Ints, Floats, Floa
     runs = len(edges) - 1
     kept, means, weights = np.empty(runs + 1, np.int64), np.empty(runs), np.empty(runs)
     kept[0] = blocks = 0
-    for run in range(runs):
-        mean, total = load[edges[run]], weight[edges[run]]
-        if edges[run + 1] > edges[run] + 1:
-            moment = 0.0
-            for row in range(edges[run] + 1, edges[run + 1]):
-                total += weight[row]
-                moment += weight[row] * (load[row] - mean)
-            mean += moment / total
-        while blocks and means[blocks - 1] <= mean:
-            blocks -= 1
-            total += weights[blocks]
-            mean += (means[blocks] - mean) * (weights[blocks] / total)
-        means[blocks], weights[blocks] = mean, total
-        blocks += 1
-        kept[blocks] = run + 1
+    for first in range(0, runs, _BATCH):
+        end = blocks
+        for run in range(first, min(first + _BATCH, runs)):
+            mean, total = load[edges[run]], weight[edges[run]]
+            if edges[run + 1] > edges[run] + 1:
+                moment = 0.0
+                for row in range(edges[run] + 1, edges[run + 1]):
+                    total += weight[row]
+                    moment += weight[row] * (load[row] - mean)
+                mean += moment / total
+            means[end], weights[end], kept[end + 1] = mean, total, run + 1
+            end += 1
+        for _ in range(_SWEEPS):
+            end = _sweep(kept, means, weights, blocks, end)
+        for block in range(blocks, end):
+            mean, total, edge = means[block], weights[block], kept[block + 1]
+            while blocks and means[blocks - 1] <= mean:
+                blocks -= 1
+                total += weights[blocks]
+                mean += (means[blocks] - mean) * (weights[blocks] / total)
+            means[blocks], weights[blocks], kept[blocks + 1] = mean, total, edge
+            blocks += 1
     return kept[: blocks + 1], means[:blocks], weights[:blocks]
+
+
+@kernel
+def _sweep(kept: Ints, means: Floats, weights: Floats, start: int, end: int) -> int:
+    """Pool each stretch of blocks that does not fall, and return where the blocks now end.
+
+    Violators may be pooled in any order. This order needs no branch, which noise would mispredict.
+    """
+    last, base, before = np.uint64(start), means[start], means[start]
+    moment = total = 0.0
+    for block in range(np.uint64(start), np.uint64(end)):
+        mean, weight, edge = means[block], weights[block], kept[block + _ONE]
+        falls = mean < before
+        last += np.uint64(falls)
+        base = mean if falls else base
+        total = total * (not falls) + weight
+        moment = moment * (not falls) + weight * (mean - base)
+        means[last], weights[last], kept[last + _ONE] = base + moment / total, total, edge
+        before = mean
+    return int(last + _ONE)
