@@ -1,6 +1,7 @@
 """From a fitted curve to blocks on the market's grid. From here on, nothing is a float."""
 
-from collections.abc import Iterable
+from collections import defaultdict
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from decimal import ROUND_CEILING, ROUND_FLOOR, ROUND_HALF_EVEN, Decimal
 from itertools import pairwise
@@ -59,10 +60,15 @@ def most_mwh(bid: Bid) -> float:
     )
 
 
-def to_blocks(curve: StepCurve, rules: Rules, portfolio: Portfolio) -> tuple[Ladder, list[str]]:
-    """The blocks of the final curve, and each way in which that differs from the fitted one."""
+def to_blocks(
+    curve: StepCurve, rules: Rules, portfolio: Portfolio, usual: Mapping[Side, Decimal] = {}
+) -> tuple[Ladder, list[str]]:
+    """The blocks of the final curve, and each way in which that differs from the fitted one.
+
+    `usual` has the price limits of a desk that has set none, if they are not the auction's.
+    """
     changes: list[str] = []
-    blocks = _within_desk_prices(_on_grid(curve, rules), rules, portfolio, changes)
+    blocks = _within_desk_prices(_on_grid(curve, rules), rules, portfolio, usual, changes)
     sides = ([block for block in blocks if block.side == side] for side in SIDES)
     return ladder(b for side in sides for b in _few_and_large(side, rules, changes)), changes
 
@@ -90,22 +96,22 @@ def _on_grid(curve: StepCurve, rules: Rules) -> Ladder:
 
 
 def _within_desk_prices(
-    blocks: Ladder, rules: Rules, portfolio: Portfolio, changes: list[str]
+    blocks: Ladder,
+    rules: Rules,
+    portfolio: Portfolio,
+    usual: Mapping[Side, Decimal],
+    changes: list[str],
 ) -> Ladder:
-    highest, lowest = rules.price_cap, rules.price_floor
-    if portfolio.max_buy_price is not None:
-        highest = multiple(portfolio.max_buy_price, rules.tick, ROUND_FLOOR)
-    if portfolio.min_sell_price is not None:
-        lowest = multiple(portfolio.min_sell_price, rules.tick, ROUND_CEILING)
-
-    quantities: dict[tuple[Side, Decimal], Decimal] = {}
+    own = {"buy": portfolio.max_buy_price, "sell": portfolio.min_sell_price}
+    quantities: dict[tuple[Side, Decimal], Decimal] = defaultdict(Decimal)
     for block in blocks:
-        price = min(block.price, highest) if block.side == "buy" else max(block.price, lowest)
-        if price != block.price:
+        price, limit = block.price, own[block.side]
+        if (bound := usual.get(block.side) if limit is None else limit) is not None:
+            nearer, rounding = (min, ROUND_FLOOR) if block.side == "buy" else (max, ROUND_CEILING)
+            price = nearer(price, multiple(bound, rules.tick, rounding))
+        if price != block.price and limit is not None:
             changes.append(f"desk's price limit: {block} moved to {price:f}")
-        quantities[block.side, price] = (
-            quantities.get((block.side, price), ZERO) + block.quantity_mw
-        )
+        quantities[block.side, price] += block.quantity_mw
     return ladder(Block(side, price, mw) for (side, price), mw in quantities.items())
 
 

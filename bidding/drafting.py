@@ -138,7 +138,11 @@ def _notes(job: Job, choice: ModelChoice, periods: list[PeriodRecord]) -> Iterat
         yield f"{len(changed)} periods differ from their curves, such as {example}"
     if gaps := [period.gap for period in periods if period.gap]:
         exact = portfolio.method.of(job.auction.name) == "exact"
-        cause = "the search was cut short" if exact else "the heuristic left a gap"
-        yield f"{cause} in {len(gaps)} periods; the widest gap is {max(gaps):.2%}"
+        cause = "the search was cut short, with a gap" if exact else "the heuristic left a gap"
+        # On a smooth forecast the heuristic's bound is near 0, whatever the curve.
+        widest = (
+            f"the widest is {max(gaps):.2%}" if max(gaps) < 1 else "the bound is too low to size it"
+        )
+        yield f"{cause} in {len(gaps)} periods; {widest}"
     if job.auction.listing is None:
         yield from filter(None, (getattr(each, "caveat", None) for each in job.formats))

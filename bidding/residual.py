@@ -1,12 +1,12 @@
 """An intraday trade comes on top of what is held, so its bid is the curve less the position."""
 
-from decimal import ROUND_HALF_EVEN
+from decimal import ROUND_HALF_EVEN, Decimal
 from typing import NamedTuple
 
 import numpy as np
 
 from stepbid.bidding.auctions import Auction
-from stepbid.bidding.blocks import Ladder, multiple, to_blocks
+from stepbid.bidding.blocks import Ladder, Side, multiple, to_blocks
 from stepbid.config.portfolio import Portfolio
 from stepbid.solver import StepCurve
 from stepbid.solver.arrays import Floats
@@ -33,12 +33,5 @@ def residual_blocks(
     residual = StepCurve(curve.breakpoints, curve.levels - held)
 
     # Intraday prices may go far beyond what a desk ever meant by "at any price".
-    highest, lowest = portfolio.max_buy_price, portfolio.min_sell_price
-    limits = {
-        "max_buy_price": day_ahead.price_cap if highest is None else highest,
-        "min_sell_price": day_ahead.price_floor if lowest is None else lowest,
-    }
-    blocks, changes = to_blocks(residual, rules, portfolio.model_copy(update=limits))
-    by_default = (f"moved to {price:f}" for price in (day_ahead.price_cap, day_ahead.price_floor))
-    unremarkable = tuple(by_default)
-    return blocks, [change for change in changes if not change.endswith(unremarkable)]
+    usual: dict[Side, Decimal] = {"buy": day_ahead.price_cap, "sell": day_ahead.price_floor}
+    return to_blocks(residual, rules, portfolio, usual)

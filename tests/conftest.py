@@ -7,6 +7,7 @@ import pytest
 from hypothesis import HealthCheck, settings
 
 from stepbid.adapters.cli.app import main
+from tests.floor import Floor
 
 settings.register_profile(
     "seeded",
@@ -64,3 +65,9 @@ def stepbid(capsys, tmp_path, monkeypatch):
         return SimpleNamespace(code=ended.value.code, out=out, err=err)
 
     return run
+
+
+@pytest.fixture
+def floor(tmp_path, monkeypatch):
+    with Floor(tmp_path, monkeypatch) as floor:
+        yield floor

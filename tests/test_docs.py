@@ -5,7 +5,7 @@ from pathlib import Path
 
 import pytest
 
-from stepbid.config import databases
+from stepbid.config import databases, service, transports
 from stepbid.config.markets import Rules
 from stepbid.config.portfolio import Portfolio
 from stepbid.config.settings import Compute, Settings
@@ -29,10 +29,23 @@ def test_settings_examples(example):
     assert Settings.model_validate(tomllib.loads(settings_text()) | tomllib.loads(example))
 
 
-@pytest.mark.parametrize(
-    "section", [Portfolio, Rules, Compute, databases.Store, databases.Source, databases.LoadMapping]
-)
+SECTIONS = [Portfolio, Rules, Compute, databases.Store, databases.Source, databases.LoadMapping]
+SECTIONS += [service.Timing, service.Alerts, service.Web, transports.Sftp, transports.NordPool]
+
+
+@pytest.mark.parametrize("section", SECTIONS)
 def test_every_setting_is_documented(section):
     manual = "".join(PAGES.values())
     keys = [field.alias or name for name, field in section.model_fields.items()]
     assert [key for key in keys if not re.search(rf"`{key}`|^{key}[ .]", manual, re.M)] == []
+
+
+@pytest.mark.parametrize("page", PAGES)
+def test_links_lead_somewhere(page):
+    folder = ROOT if page == "README.md" else ROOT / "docs"
+    for target, anchor in re.findall(r"\]\(([^)#:]*)#?([^):]*)\)", PAGES[page]):
+        path = folder / (target or page)
+        assert path.exists()
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", path.read_text("utf-8"), re.M)
+            assert anchor in [re.sub(r"[^\w -]", "", h).lower().replace(" ", "-") for h in headings]

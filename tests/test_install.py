@@ -25,7 +25,7 @@ def test_the_wheel_has_one_name_and_runs_beside_a_hosts_own_modules(tmp_path):
     out = subprocess.check_output([sys.executable, "-c", script], cwd=host, env=env, text=True)
 
     assert out.startswith(str(site))
-    assert "exported" in out
+    assert out.count("accepted") == 2
     assert {path.name.split("-")[0] for path in site.iterdir()} == {"stepbid", "bin"}
     assert {path.parent.name for path in site.glob("stepbid/*/py.typed")} == FOLDERS
     assert (site / "stepbid/config/example.toml").exists()

@@ -18,9 +18,10 @@ def test_the_demo_bids_for_tomorrow_and_can_be_run_again(stepbid):
         assert result.code == 0
     tomorrow = datetime.now(ZoneInfo("Europe/Berlin")).date() + timedelta(days=1)
     assert "not real" in result.err
-    assert f"{tomorrow}   exported" in result.out
-    (order,) = (line for line in result.out.splitlines() if line.endswith("nordpool.json"))
+    assert result.out.count(f"{tomorrow}   accepted") == 2
+    order, _ = (line for line in result.out.splitlines() if line.endswith("nordpool.json"))
     assert len(json.loads(Path(order).read_text())["curves"]) >= 92
+    assert len(json.loads(Path("stepbid-demo/practice-exchange.json").read_text())) == 2
     assert stepbid("check", "--config", "stepbid-demo/stepbid.toml").code == 0
 
 

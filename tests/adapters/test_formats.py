@@ -155,6 +155,18 @@ def test_ercot_bid_ids_never_change_and_differ_between_portfolios():
     assert bid_id("pumps 2") != bid_id("pumps")
 
 
+def test_ercot_cancels_whole_ids_and_single_hours_with_the_repeated_one_marked():
+    def bid_with(*curves):
+        return bid_of(curves, market="ercot", day=date(2026, 11, 1), qse="Q")
+
+    one, two, three = curve_of([], [5]), curve_of([20], [9, 5]), curve_of([20, 30], [9, 7, 2])
+    old, new = bid_with(three), bid_with(two, one, one, *[two] * 21, one)
+    files = [ErcotXml().write(bid) for bid in (old, new)]
+    listed = ErcotXml().cancellations(files, files[1], new.portfolio, new.auction).decode().split()
+    stem = "Q.20261101.EB.DE.PUM102909-0"
+    assert listed == [stem + end for end in ("2.02", "2.2R", "2.24", "3")]
+
+
 def test_a_name_stays_text_in_a_spreadsheet():
     bid = bid_of([curve_of([], [5])], name='=cmd|"x",1', node="-1+1")
     row = next(csv.DictReader(io.StringIO(NeutralCsv().write(bid).decode())))

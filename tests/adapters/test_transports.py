@@ -1,0 +1,218 @@
+"""The outbox, SFTP against a real server, and the gateway over real TLS."""
+
+import asyncio
+import hashlib
+import logging
+import ssl
+from base64 import b64decode
+from threading import Thread
+
+import asyncssh
+import pytest
+import trustme
+
+from stepbid.adapters.store.sql import SqlStore
+from stepbid.adapters.transports.drop import LocalFolder
+from stepbid.bidding.errors import StoreError
+from stepbid.bidding.runs import run_auction
+from tests.desks import portfolio_and_auction
+from tests.floor import SECRETS, web_server
+
+NAME = "pumps_day-ahead_2026-12-22_r1.nordpool.json"
+SFTP = """
+[transports.sftp]
+type = "sftp"
+host = "127.0.0.1"
+port = {port}
+username = "desk"
+known_hosts = "known_hosts"
+folder = "outbox"
+"""
+
+
+class Logins(asyncssh.SSHServer):
+    def password_auth_supported(self):
+        return True
+
+    def validate_password(self, username, password):
+        return password == SECRETS["NP_PASSWORD"]
+
+
+@pytest.fixture
+def sftp(floor):
+    """Settings for a server whose folder is the floor's outbox."""
+    host_key, user_key = (asyncssh.generate_private_key("ssh-ed25519") for _ in "ab")
+    user_key.write_private_key(floor.folder / "key")
+    (floor.folder / "outbox").mkdir()
+
+    async def listen():
+        return await asyncssh.listen(
+            "127.0.0.1",
+            0,
+            server_factory=Logins,
+            server_host_keys=[host_key],
+            authorized_client_keys=asyncssh.import_authorized_keys(
+                user_key.export_public_key().decode()
+            ),
+            sftp_factory=lambda channel: asyncssh.SFTPServer(channel, bytes(floor.folder)),
+        )
+
+    async def close():
+        server.close()
+        await asyncio.sleep(0.1)
+
+    loop = asyncio.new_event_loop()
+    (thread := Thread(target=loop.run_forever, daemon=True)).start()
+    server = asyncio.run_coroutine_threadsafe(listen(), loop).result()
+    known = f"[127.0.0.1]:{server.get_port()} {host_key.export_public_key().decode()}"
+    (floor.folder / "known_hosts").write_text(known)
+    yield SFTP.format(port=server.get_port())
+    asyncio.run_coroutine_threadsafe(close(), loop).result()
+    loop.call_soon_threadsafe(loop.stop)
+    thread.join()
+    loop.close()
+
+
+@pytest.fixture(params=["outbox", 'password_env = "NP_PASSWORD"', 'key_file = "key"'])
+def drop(request, floor):
+    if request.param == "outbox":
+        return floor.start(transport="outbox")
+    return floor.start(request.getfixturevalue("sftp") + request.param, transport="sftp")
+
+
+def test_a_file_is_delivered_and_never_accepted(drop):
+    drop.tick()
+    assert [path.name for path in (drop.folder / "outbox").iterdir()] == [NAME]
+    assert (drop.folder / "outbox" / NAME).read_bytes() == drop.latest().draft.content
+    assert drop.kinds()[-1] == "delivered"
+
+
+def test_a_file_that_was_taken_before_it_was_recorded_is_not_left_again(drop, monkeypatch):
+    append = SqlStore.append
+
+    def down_once_it_is_there(*arguments):
+        if drop.outbox:
+            raise StoreError("down")
+        return append(*arguments)
+
+    monkeypatch.setattr(SqlStore, "append", down_once_it_is_there)
+    drop.tick()
+    (drop.folder / "outbox" / NAME).unlink()
+    drop.tick(minutes=2)
+    assert (drop.outbox, drop.kinds()[-3:]) == ([], ["committed", "asking", "delivered"])
+
+
+def test_a_file_keeps_its_name_on_a_retry(floor, monkeypatch):
+    with monkeypatch.context() as patch:
+        patch.setattr(LocalFolder, "rename", lambda *_: open("/", "w"))  # noqa: PTH123, SIM115
+        floor.start(transport="outbox").tick()
+    assert floor.outbox == []
+    floor.tick(minutes=1)
+    assert [path.name for path in (floor.folder / "outbox").iterdir()] == [NAME]
+
+
+@pytest.mark.parametrize(
+    ("fault", "reason"),
+    [
+        ("unknown host", "not found in known_hosts"),
+        ("other key", "is not the one in"),
+        ("wrong password", "Authentication failed"),
+        ("no folder", "there is no folder outbox"),
+    ],
+)
+def test_sftp_refuses(floor, sftp, monkeypatch, caplog, fault, reason):
+    caplog.set_level(logging.DEBUG)
+    known = floor.folder / "known_hosts"
+    other = asyncssh.generate_private_key("ssh-ed25519").export_public_key().decode()
+    {
+        "unknown host": lambda: known.write_text(""),
+        "other key": lambda: known.write_text(f"{known.read_text().split()[0]} {other}"),
+        "wrong password": lambda: monkeypatch.setenv("NP_PASSWORD", "p@ss-wrong"),
+        "no folder": (floor.folder / "outbox").rmdir,
+    }[fault]()
+    floor.start(sftp + 'password_env = "NP_PASSWORD"', transport="sftp").tick()
+    assert (floor.outbox, floor.kinds()[-1]) == ([], "error")
+    assert reason in floor.case().last("error").text
+    assert "p@ss" not in caplog.text
+
+
+class Gateway:
+    """The contract of docs/transports.md."""
+
+    def __init__(self, floor, trusted=True):
+        authority, tls = trustme.CA(), ssl.create_default_context(ssl.Purpose.CLIENT_AUTH)
+        authority.issue_cert("127.0.0.1").configure_cert(tls)
+        authority.cert_pem.write_to_path(floor.folder / "ca.pem")
+        self.posts, self.faults, self.status = [], [], "accepted"
+        url = floor.enter_context(web_server(self.answer, tls))
+        settings = f'[transports.gw]\ntype = "gateway"\nurl = "{url}/v1/"\ntoken_env = "GW_TOKEN"\n'
+        floor.start(settings + 'ca_file = "ca.pem"' * trusted, transport="gw")
+
+    def answer(self, request, body):
+        assert request.headers["Authorization"] == f"Bearer {SECRETS['GW_TOKEN']}"
+        reply = 200, {"status": self.status, "reference": "G-1", "detail": "as you say"}
+        if request.command == "GET":
+            known = {f"/v1/bids/{post['key']}" for post in self.posts}
+            return reply if request.path in known else (404, {})
+        assert (request.path, request.headers["Idempotency-Key"]) == ("/v1/bids", body["key"])
+        fault = self.faults.pop() if self.faults else None
+        if isinstance(fault, int):
+            return fault, {}
+        self.posts.append(body)
+        return {"lost-reply": None, "nonsense": (200, [])}.get(fault, reply)
+
+
+@pytest.mark.parametrize("fault", [None, "lost-reply", "nonsense", 401, 429, 500])
+def test_the_gateway_gets_one_post_with_the_exported_bytes(floor, fault):
+    gateway = Gateway(floor)
+    gateway.faults.append(fault)
+    for _ in range(3):
+        floor.tick(minutes=1)
+    ((file,),) = (post["files"] for post in gateway.posts)
+    content = next(floor.folder.glob(f"bids/*/{file['name']}")).read_bytes()
+    assert b64decode(file["content_base64"]) == content
+    assert file["sha256"] == hashlib.sha256(content).hexdigest()
+    assert (floor.case().live.kind, floor.case().live.data["reference"]) == ("accepted", "G-1")
+
+
+def test_a_pending_order_is_asked_about_until_it_is_decided(floor):
+    gateway = Gateway(floor)
+    gateway.status = "pending"
+    floor.tick()
+    floor.tick(minutes=1)
+    gateway.status = "rejected"
+    floor.tick(minutes=1)
+    floor.tick(minutes=1)
+    assert floor.kinds()[-5:] == ["pending", "asking", "pending", "asking", "refused"]
+    assert (len(gateway.posts), floor.case().live, floor.alert_kinds) == (1, None, ["refused"])
+
+
+def test_tls_is_verified_by_default(floor):
+    gateway = Gateway(floor, trusted=False)
+    floor.tick()
+    assert gateway.posts == []
+    assert "CERTIFICATE_VERIFY_FAILED" in floor.case().last("error").text
+
+
+@pytest.mark.parametrize(
+    ("url", "reason"),
+    [("http://gateway.example", "https://"), ("https://me:pw@gateway.example", "no password")],
+)
+def test_an_unsafe_url_is_a_mistake_in_the_settings(url, reason):
+    with pytest.raises(ValueError, match=reason) as error:
+        portfolio_and_auction(more=f'[transports.gw]\ntype = "gateway"\nurl = "{url}"')
+    assert "pw@" not in str(error.value)
+
+
+@pytest.mark.parametrize("qse", ["QDESK", None])
+def test_a_smaller_ercot_revision_lists_what_to_cancel(floor, qse):
+    ercot = {"market": "ercot", "transport": "outbox", "qse": qse}
+    floor.start(max_steps=2, **ercot).tick(hours=5)
+    floor.start(max_steps=1, **ercot)
+    draft = next(run_auction(floor.desk)).revision.draft
+    floor.tick(minutes=1)
+    dropped = f"PUM{hashlib.sha256(b'pumps').hexdigest()[:6].upper()}-02"
+    assert draft.files["cancel.txt"].decode() == f"{qse or '<QSE>'}.20261222.EB.DE.{dropped}\n"
+    sent = [name.partition("_r")[2] for name in floor.outbox]
+    assert sent == ["1.ercot.xml", *(["2.cancel.txt", "2.ercot.xml"] if qse else [])]
+    assert list(draft.holds) == ([] if qse else ["cancel"])
