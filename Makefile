@@ -24,7 +24,7 @@ lint: .venv/has-dev $(LINKED)
 
 bench: .venv/has-bench $(LINKED)
 	$(BIN)/python -m benchmarks.solver
-	$(BIN)/python -m benchmarks.day_ahead
+	$(BIN)/python -m benchmarks.runs
 	$(BIN)/python -m benchmarks.bids
 
 paper: .venv/has-postgres $(LINKED)

@@ -1,4 +1,4 @@
-"""The day-ahead job, from the platform's database to the exported files."""
+"""The bidding job, from the platform's database to the exported files."""
 
 import multiprocessing
 import sqlite3
@@ -11,6 +11,7 @@ from contextlib import closing
 from datetime import UTC, datetime, timedelta
 from itertools import count
 from pathlib import Path
+from statistics import median
 
 from benchmarks.measuring import (
     best_times,
@@ -27,6 +28,7 @@ SOURCE = """
 url = "sqlite:///platform.db"
 prices = { table = "series", value = "price" }
 loads = { table = "series", value = "load" }
+positions = { query = "SELECT time, 'pumps 0' AS key, load AS value FROM series" }
 """
 PORTFOLIO = """
 [[portfolios]]
@@ -86,6 +88,23 @@ def many(config: Path) -> tuple[float, float]:
     return seconds(bid), peak_megabytes()
 
 
+def intraday(config: Path) -> tuple[float, float]:
+    """The median and the longest tick in which a service refits, over a week of auctions."""
+    from stepbid.adapters.plugin import Stepbid
+
+    now, times = AS_OF, []
+    with Stepbid(config, clock=lambda: now) as desk:
+        for day in range(7):
+            now = AS_OF + timedelta(days=day - 10)
+            desk.tick()
+            for hours in 3.5, 7, 12:
+                now += timedelta(hours=hours)
+                times.append(seconds(desk.tick))
+    bids = config.parent.glob("bids/*/*_ida?_*.csv")
+    assert sum(",sell," in bid.read_text() for bid in bids) == len(times)
+    return median(times), max(times)
+
+
 def in_a_new_process(work: Callable[[Path], tuple[float, float]], config: Path):
     with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
         return pool.submit(work, config).result()
@@ -106,7 +125,9 @@ if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as temporary:
         write_platform(Path(temporary))
         rows = [measure(Path(temporary), *case) for case in cases.items()]
+        refits = in_a_new_process(intraday, write_settings(Path(temporary), ""))
         scale = [measure_many(Path(temporary), portfolios) for portfolios in (10, 100)]
     header = "Model", "In a running process", "As a command", "Peak memory"
     show("96 curves from quarter-hours, database to files", header, rows)
+    show("An intraday refit in a service", ("Median", "Longest"), [[f"{t:.2f} s" for t in refits]])
     show("Many portfolios, model auto", ("Portfolios", "Time", "The main process's peak"), scale)
