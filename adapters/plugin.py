@@ -19,6 +19,8 @@ if TYPE_CHECKING:
     from fastapi import FastAPI
     from sqlalchemy import Engine
 
+    from stepbid.adapters.web.access import Identify
+
 __all__ = ["Block", "Order", "Receipt", "SourceError", "Stepbid", "StepbidError", "TransportError"]
 
 
@@ -71,11 +73,15 @@ class Stepbid:
         """Do all that is due, and return when it is done. For a host with no scheduler."""
         self._service.tick()
 
-    def asgi_app(self) -> FastAPI:
-        """To mount under any path."""
+    def asgi_app(self, identify: Identify | None = None) -> FastAPI:
+        """The review page, the API, health and metrics, to mount under any path.
+
+        `identify(request)` takes the place of stepbid's own logins. It gives the caller's name and
+        role, "viewer" or "approver", or None to refuse them. It may be async.
+        """
         from stepbid.adapters.web.app import create_app
 
-        return create_app(self._service)
+        return create_app(self._service, identify)
 
     def close(self) -> None:
         """Call it once the scheduler has shut down."""

@@ -15,14 +15,17 @@ from stepbid.adapters.files.settings_file import read_settings
 from stepbid.adapters.formats.ercot import ErcotXml
 from stepbid.adapters.formats.neutral import NeutralCsv
 from stepbid.adapters.formats.nordpool import NordPoolJson
+from stepbid.adapters.reports.html import bid_report
 from stepbid.adapters.sources.sql import SqlSource
 from stepbid.adapters.store.export_folder import ExportFolder
 from stepbid.adapters.store.sql import SqlStore
 from stepbid.adapters.transports.drop import Drop, LocalFolder
 from stepbid.adapters.workers import WorkerPool
 from stepbid.bidding.desk import Desk
+from stepbid.bidding.dossier import read_back
 from stepbid.bidding.errors import SettingsError, SourceError, StoreError
 from stepbid.bidding.ports import BidFormat, HistorySource
+from stepbid.bidding.revisions import Revision
 from stepbid.bidding.trading.orders import Transport
 from stepbid.config import transports
 from stepbid.config.markets import Rules
@@ -59,7 +62,9 @@ class Wiring:
         connector = Connector("store", settings.store, self.folder, StoreError, store_engine)
         self._open.callback(connector.close)
         self.store = SqlStore(connector)
-        self.exporter = ExportFolder(self.folder / settings.store.export_dir.expanduser())
+        self.exporter = ExportFolder(
+            self.folder / settings.store.export_dir.expanduser(), self._report
+        )
         self.desk = Desk(
             settings=settings,
             sources=self.sources,
@@ -82,6 +87,9 @@ class Wiring:
 
     def formats_for(self, rules: Rules) -> list[BidFormat]:
         return [self._formats[rules.format], NeutralCsv()] if rules.format else [NeutralCsv()]
+
+    def _report(self, revision: Revision) -> bytes:
+        return bid_report(revision, read_back(self.desk, revision))
 
     def _source(self, name: str, engine: sa.Engine | None) -> HistorySource:
         source = self.settings.sources[name]

@@ -60,6 +60,14 @@ def most_mwh(bid: Bid) -> float:
     )
 
 
+def greatest_cost(bid: Bid) -> float:
+    """If each period cleared at the price that is worst for it. Selling below 0 costs too."""
+    return sum(
+        period.hours * float(max([ZERO, *(b.price * cleared_mw(blocks, b.price) for b in blocks)]))
+        for period, blocks in zip(bid.auction.periods, bid.ladders, strict=True)
+    )
+
+
 def to_blocks(
     curve: StepCurve, rules: Rules, portfolio: Portfolio, usual: Mapping[Side, Decimal] = {}
 ) -> tuple[Ladder, list[str]]:
@@ -70,7 +78,7 @@ def to_blocks(
     changes: list[str] = []
     blocks = _within_desk_prices(_on_grid(curve, rules), rules, portfolio, usual, changes)
     sides = ([block for block in blocks if block.side == side] for side in SIDES)
-    return ladder(b for side in sides for b in _few_and_large(side, rules, changes)), changes
+    return ladder(b for side in sides for b in few_and_large(side, rules, changes)), changes
 
 
 def blocks_of_steps(steps: list[tuple[Decimal, Decimal]], rules: Rules) -> Ladder:
@@ -115,7 +123,7 @@ def _within_desk_prices(
     return ladder(Block(side, price, mw) for (side, price), mw in quantities.items())
 
 
-def _few_and_large(blocks: list[Block], rules: Rules, changes: list[str]) -> list[Block]:
+def few_and_large(blocks: list[Block], rules: Rules, changes: list[str]) -> list[Block]:
     """Merge blocks into a neighbour, each time moving the least quantity over the least price."""
     while True:
         small = [i for i, block in enumerate(blocks) if block.quantity_mw < rules.min_block_mw]

@@ -11,13 +11,15 @@ from stepbid.bidding.auctions import Auction
 from stepbid.bidding.blocks import Bid, to_blocks
 from stepbid.bidding.curves import fit_day
 from stepbid.bidding.errors import BrokenRuleError
-from stepbid.bidding.history import Knowledge, counted
+from stepbid.bidding.history import History, Knowledge, counted
 from stepbid.bidding.models.responses import Memory
 from stepbid.bidding.ports import BidFormat
 from stepbid.bidding.residual import Position, residual_blocks
-from stepbid.bidding.revisions import Draft, ModelChoice, PeriodRecord, hash_of
+from stepbid.bidding.revisions import Draft, ModelChoice, PeriodRecord, Sample, hash_of
 from stepbid.config.portfolio import Portfolio
 from stepbid.solver import Fit
+
+_SAMPLE_ROWS = 28 * 96
 
 
 @dataclass(frozen=True)
@@ -70,6 +72,7 @@ def draft_bid(job: Job) -> Drafted:
         history_days=known.recent.days,
         coverage=known.recent.coverage,
         left_out=known.history.left_out,
+        history=_sample(known.recent),
         model=choice,
         periods=periods,
         holds=holds,
@@ -87,6 +90,15 @@ def write_files(bid: Bid, formats: Sequence[BidFormat]) -> dict[str, bytes]:
         if each.read(files[each.suffix], bid.portfolio, bid.auction) != bid.ladders:
             raise BrokenRuleError(f"the {each.suffix} file does not read back as the bid")
     return files
+
+
+def _sample(history: History) -> Sample:
+    newest = slice(-_SAMPLE_ROWS, None)
+    price, load_mw = (
+        history.price[newest].round(2).tolist(),
+        history.load_mw[newest].round(3).tolist(),
+    )
+    return Sample(start=history.start[newest].tolist(), price=price, load_mw=load_mw)
 
 
 def _record(job: Job, index: int, fit: Fit) -> PeriodRecord:

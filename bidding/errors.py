@@ -27,8 +27,8 @@ class StoreError(StepbidError):
     """A revision cannot be stored or read."""
 
 
-class NoSuchRevisionError(StepbidError):
-    """A revision was asked for that the store does not have."""
+class NotFoundError(StepbidError):
+    """A revision or a bid was asked for that is not there."""
 
 
 class FileError(StepbidError):
@@ -53,3 +53,7 @@ class CalledOffError(StepbidError):
 
 class DecisionError(StepbidError):
     """An operator's decision cannot be taken as things now stand."""
+
+
+class InvalidRequestError(StepbidError):
+    """What an operator typed cannot be understood."""

@@ -3,11 +3,11 @@
 from datetime import date
 from typing import NamedTuple
 
-from stepbid.bidding.auctions import DAY, Auction
+from stepbid.bidding.auctions import DAY
+from stepbid.bidding.comparing import by_clock
 from stepbid.bidding.desk import Desk
 from stepbid.bidding.models.calendar import Calendar
 from stepbid.bidding.review import Precedent
-from stepbid.bidding.revisions import Draft, PeriodRecord
 from stepbid.bidding.trading import policy
 from stepbid.bidding.trading.duties import Duty
 from stepbid.bidding.trading.journal import Case, Event
@@ -36,7 +36,7 @@ def find_precedent(desk: Desk, duty: Duty) -> Precedent | None:
         return None
     best = max(candidates)
     draft = desk.store.load(best.revision).draft
-    return Precedent(best.revision, best.day, best.is_like_day, _by_clock(draft, duty.auction))
+    return Precedent(best.revision, best.day, best.is_like_day, by_clock(draft, duty.auction))
 
 
 def _good_bid(case: Case) -> Event | None:
@@ -45,12 +45,4 @@ def _good_bid(case: Case) -> Event | None:
     if case.latest and not case.last("sending") and not policy.stopper(case):
         approved = case.last("approved", revision=case.latest.revision)
         good = case.latest if approved or not case.summary(case.latest).holds else None
-    return good if good and case.summary(good).origin == "fit" else None
-
-
-def _by_clock(draft: Draft, auction: Auction) -> list[PeriodRecord]:
-    """For each period, the one at that local time, or the last before it in a shorter day."""
-    zone = auction.rules.zone
-    by_clock = {record.start.astimezone(zone).time(): record for record in draft.periods}
-    clocks = (period.start.astimezone(zone).time() for period in auction.periods)
-    return [by_clock[max((t for t in by_clock if t <= c), default=min(by_clock))] for c in clocks]
+    return good if good and case.summary(good).origin in ("fit", "copy") else None

@@ -65,6 +65,16 @@ class ModelChoice(BaseModel):
         return f"{mix} ({self.reason})"
 
 
+class Sample(BaseModel):
+    """The newest of the history, to show under the curves."""
+
+    model_config = ConfigDict(frozen=True)
+
+    start: list[int] = []
+    price: list[float] = []
+    load_mw: list[float] = []
+
+
 class Draft(BaseModel):
     """A bid and all that explains it, before it has a number."""
 
@@ -86,6 +96,7 @@ class Draft(BaseModel):
     history_days: float
     coverage: float
     left_out: dict[str, int]
+    history: Sample = Sample()
     model: ModelChoice | None = None
     periods: list[PeriodRecord]
     holds: dict[str, str]

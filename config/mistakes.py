@@ -20,6 +20,8 @@ def describe(error: ValidationError, model: type[BaseModel], place: str = "") ->
             reason = f"is not a setting; {one_of(str(key), _keys_of(model, tables))}"
         elif mistake["type"] in ("tuple_type", "list_type"):
             reason = "must be a list: [a, b] for values, or [[name]] above each table"
+        elif mistake["type"] == "string_pattern_mismatch":
+            reason = "is not a hash from `stepbid user`"
         elif mistake["type"] in ("model_type", "dict_type"):
             reason = "must be a table"
         where = (place + path).lstrip(".")

@@ -111,6 +111,7 @@ class Portfolio(Strategy):
     transport: str | None = None
     review: Literal["required", "on-warning", "never"] = "on-warning"
     at_deadline: Literal["send", "fallback", "nothing"] | None = None
+    second_approver: bool = False
 
     max_buy_price: Decimal | None = None
     min_sell_price: Decimal | None = None

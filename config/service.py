@@ -1,6 +1,7 @@
 """Settings for running unattended."""
 
-from typing import Annotated, Self
+from pathlib import Path
+from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
@@ -30,6 +31,17 @@ class Alerts(Https):
     webhook_url_env: Variable | None = None
 
 
+class Account(Section):
+    role: Literal["viewer", "approver"] = "viewer"
+    password_hash: Annotated[str, Field(pattern=r"^scrypt:[0-9a-f]{32}:[0-9a-f]{64}$")] | None = (
+        None
+    )
+    token_hash: Annotated[str, Field(pattern=r"^sha256:[0-9a-f]{64}$")] | None = None
+
+
 class Web(Section):
     host: Name = "127.0.0.1"
     port: Annotated[int, Field(ge=0, le=65_535)] = 8750
+    cert_file: Path | None = None
+    key_file: Path | None = None
+    users: dict[Name, Account] = {}

@@ -1,21 +1,37 @@
 """The `stepbid` command. Exit 0 on success, 1 when the job failed, 2 for a wrong call."""
 
 import sys
+from collections.abc import Callable
 from typing import Annotated
 
 import typer
 
-from stepbid.adapters.cli import backtest, check, demo, fit, init, practice, run, serve, status
+from stepbid.adapters.cli import (
+    backtest,
+    bids,
+    check,
+    demo,
+    fit,
+    init,
+    practice,
+    run,
+    serve,
+    status,
+    user,
+)
 from stepbid.adapters.cli.terminal import complain
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
-for panel, commands in {
+_PANELS: dict[str, tuple[Callable[..., None], ...]] = {
     "Start": (demo.demo, init.init, check.check),
     "Bid": (run.run, serve.serve, status.status, status.stop, status.resume),
+    "Review": (user.user,),
     "Study": (backtest.backtest, fit.fit, practice.practice),
-}.items():
+}
+for panel, commands in _PANELS.items():
     for command in commands:
         app.command(rich_help_panel=panel)(command)
+app.add_typer(bids.app, name="bids", rich_help_panel="Review")
 
 
 def _show_version(asked: bool) -> None:

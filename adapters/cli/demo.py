@@ -18,7 +18,7 @@ from stepbid.adapters.cli.run import bid_and_report
 from stepbid.adapters.cli.terminal import say, say_table, shortest, tell
 
 if TYPE_CHECKING:
-    from stepbid.bidding.revisions import Draft
+    from stepbid.bidding.revisions import Draft, Revision
 
 FOLDER = Path("stepbid-demo")
 _PRICES = (0, 50, 100, 150, 200, 4000)
@@ -33,16 +33,21 @@ def demo() -> None:
     tell("The data is not real, the clock is set, and the exchange is our own stand-in.")
 
     tell("\n11:00 in Berlin. The day-ahead gate closes in an hour.\n", "bold")
-    config, draft = _trade("day-ahead", datetime.combine(today, time(11), ZONE))
-    _show_bid(draft, "MW bought")
+    config, first = _trade("day-ahead", datetime.combine(today, time(11), ZONE))
+    _show_bid(first.draft, "MW bought")
     tell(
         "\n14:30. The day-ahead trades are in, so the first intraday auction gets a refit.\n",
         "bold",
     )
-    config, draft = _trade("ida1", datetime.combine(today, time(14, 30), ZONE))
-    _show_bid(draft, "MW bought (+) or sold (−) on top of that")
+    config, refit = _trade("ida1", datetime.combine(today, time(14, 30), ZONE))
+    _show_bid(refit.draft, "MW bought (+) or sold (−) on top of that")
 
     program = "stepbid" if which("stepbid") else shlex.quote(str(shortest(Path(sys.argv[0]))))
+    tell("\nEach file has a report beside it, to open in a browser:", "bold")
+    tell(f"  {FOLDER}/bids/{first.draft.day}/{first.file_name('report.html')}")
+    tell("\nFor the review page on this data, at http://127.0.0.1:8750:", "bold")
+    tell(f"  {program} user me --role approver --config {config}   # asks for a password")
+    tell(f"  {program} serve --config {config}")
     tell("\nNext:", "bold")
     tell(f"  {program} check --config {config}   # see the data behind this bid")
     month_ago = today - timedelta(days=30)
@@ -51,7 +56,7 @@ def demo() -> None:
     tell(f"  {program} init   # settings for your own database")
 
 
-def _trade(auction: str, local_time: datetime) -> tuple[Path, Draft]:
+def _trade(auction: str, local_time: datetime) -> tuple[Path, Revision]:
     from stepbid.adapters.wiring import Wiring
 
     now = local_time.astimezone(UTC)
@@ -60,7 +65,7 @@ def _trade(auction: str, local_time: datetime) -> tuple[Path, Draft]:
         bids = bid_and_report(wiring.desk, auction)
         if any(bid["error"] for bid in bids):
             raise typer.Exit(1)
-        return config, wiring.store.load(bids[0]["revision"]).draft
+        return config, wiring.store.load(bids[0]["revision"])
 
 
 def _lay_out(now: datetime) -> Path:

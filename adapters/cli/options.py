@@ -3,7 +3,7 @@
 import getpass
 from datetime import UTC, date, datetime
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Literal
 
 import typer
 
@@ -45,6 +45,15 @@ def _require_plausible(year: int) -> None:
         raise typer.BadParameter("the year must be from 1990 to 2099")
 
 
+AuctionName = Annotated[
+    Literal["day-ahead", "ida1", "ida2", "ida3"], typer.Option("--auction", help="The auction.")
+]
+DeliveryDay = Annotated[
+    date | None,
+    typer.Option(
+        "--day", parser=parse_day, metavar="DAY", help="Of delivery.", show_default="today's gate"
+    ),
+]
 AsOf = Annotated[
     datetime | None,
     typer.Option(

@@ -7,12 +7,19 @@ from dataclasses import dataclass
 from datetime import date, datetime
 from pathlib import Path
 from time import sleep
-from typing import TYPE_CHECKING, Annotated, Any, Literal
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from stepbid.adapters.cli import terminal
-from stepbid.adapters.cli.options import DEFAULT_CONFIG, Config, Json, parse_day, parse_instant
+from stepbid.adapters.cli.options import (
+    DEFAULT_CONFIG,
+    AuctionName,
+    Config,
+    DeliveryDay,
+    Json,
+    parse_instant,
+)
 
 if TYPE_CHECKING:
     from stepbid.bidding.desk import Desk
@@ -24,18 +31,8 @@ _NOT_THROUGH = ("sending", "refused", "conflict", "missed")
 
 def run(
     config: Config = DEFAULT_CONFIG,
-    auction: Annotated[
-        Literal["day-ahead", "ida1", "ida2", "ida3"], typer.Option(help="The auction.")
-    ] = "day-ahead",
-    day: Annotated[
-        date | None,
-        typer.Option(
-            parser=parse_day,
-            metavar="DAY",
-            help="Of delivery.",
-            show_default="that of today's gate",
-        ),
-    ] = None,
+    auction: AuctionName = "day-ahead",
+    day: DeliveryDay = None,
     as_of: Annotated[
         datetime | None,
         typer.Option(

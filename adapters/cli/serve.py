@@ -4,7 +4,8 @@ import logging
 import signal
 import socket
 from contextlib import suppress
-from typing import Annotated
+from pathlib import Path
+from typing import Annotated, Any
 
 import typer
 
@@ -18,18 +19,21 @@ def serve(
     host: Annotated[str | None, typer.Option(show_default="[web] host")] = None,
     port: Annotated[int | None, typer.Option(min=0, max=65_535, show_default="[web] port")] = None,
 ) -> None:
-    """Bid on schedule until stopped, and serve health and metrics."""
-    import uvicorn
+    """Bid on schedule until stopped, and serve the review page, the API, health and metrics."""
     from apscheduler.schedulers.background import BackgroundScheduler
 
     from stepbid.adapters.files.settings_file import read_settings
     from stepbid.adapters.plugin import Stepbid
     from stepbid.adapters.service.logs import log_as_json
+    from stepbid.config.transports import is_loopback
 
     web = read_settings(config).web
     host, port = host or web.host, web.port if port is None else port
     with Stepbid(config) as desk, _listen(host, port) as listener:
-        server = uvicorn.Server(uvicorn.Config(desk.asgi_app(), log_config=None, access_log=False))
+        files = (
+            path and config.parent / path.expanduser() for path in (web.cert_file, web.key_file)
+        )
+        server = _server(desk.asgi_app(), *files)
         log_as_json()
         scheduler = BackgroundScheduler(timezone="UTC")
         desk.add_jobs(scheduler)
@@ -37,13 +41,36 @@ def serve(
         signal.signal(signal.SIGTERM, signal.default_int_handler)
         scheduler.start()
         shown = f"[{host}]" if ":" in host else host
-        log.info("serving on http://%s:%d", shown, listener.getsockname()[1])
+        scheme = "https" if web.cert_file else "http"
+        log.info("serving on %s://%s:%d", scheme, shown, listener.getsockname()[1])
+        if not web.cert_file and not is_loopback(host):
+            log.warning("passwords will cross the network unencrypted, unless a proxy adds TLS")
         try:
             with suppress(KeyboardInterrupt):
                 server.run([listener])
         finally:
             scheduler.shutdown()
     log.info("stopped")
+
+
+def _server(app: Any, cert_file: Path | None, key_file: Path | None) -> Any:
+    import uvicorn
+
+    from stepbid.bidding.errors import SettingsError
+
+    options = uvicorn.Config(
+        app,
+        log_config=None,
+        access_log=False,
+        timeout_graceful_shutdown=30,
+        ssl_certfile=cert_file,
+        ssl_keyfile=key_file,
+    )
+    try:
+        options.load()
+    except (OSError, AssertionError) as error:
+        raise SettingsError(f"web: cannot use cert_file and key_file: {error}") from None
+    return uvicorn.Server(options)
 
 
 def _listen(host: str, port: int) -> socket.socket:

@@ -5,29 +5,19 @@ from typing import Annotated
 import typer
 
 from stepbid.adapters.cli.options import DEFAULT_CONFIG, Config, Json, operator
-from stepbid.adapters.cli.terminal import complain, say_json, say_table, tell
+from stepbid.adapters.cli.terminal import complain, tell
 
 
 def status(config: Config = DEFAULT_CONFIG, as_json: Json = False) -> None:
     """Show the bids from a day ago to a day ahead. Exit 1 if one is overdue or was missed."""
+    from stepbid.adapters.cli.listings import say_board
     from stepbid.adapters.wiring import Wiring
-    from stepbid.bidding.auctions import in_words
     from stepbid.bidding.trading.overview import overview
 
     with Wiring(config) as wiring:
         seen = overview(wiring.desk)
+    say_board(seen, as_json=as_json)
     overdue = [entry for entry in seen.entries if entry.overdue]
-    if as_json:
-        bids = [entry.as_json() for entry in seen.entries]
-        say_json({"ok": not overdue, "stopped": seen.stop is not None, "bids": bids})
-    else:
-        rows = (
-            (*duty.slot, in_words(duty.gate), f"{state}{', OVERDUE' * overdue}", detail)
-            for duty, _, state, detail, overdue in seen.entries
-        )
-        say_table(("Portfolio", "Auction", "Day", "Gate", "State", "Detail"), rows, words=6)
-    if seen.stop:
-        tell(f"All submission is stopped, by {seen.stop.actor}: {seen.stop.text}", "yellow")
     for entry in overdue:
         complain(f"{entry.duty.slot} is {'missed' if entry.state == 'missed' else 'overdue'}")
     raise typer.Exit(1 if overdue else 0)

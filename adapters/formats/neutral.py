@@ -49,11 +49,11 @@ class NeutralCsv:
 
 
 def _address(portfolio: Portfolio, auction: Auction, period: Period) -> tuple[str, ...]:
-    names = map(_as_text, (portfolio.name, portfolio.node, auction.market))
+    names = map(as_text, (portfolio.name, portfolio.node, auction.market))
     instants = (f"{instant:%Y-%m-%dT%H:%M:%SZ}" for instant in (period.start, period.end))
     return (*names, auction.name, str(period.number), *instants)
 
 
-def _as_text(name: str) -> str:
+def as_text(name: str) -> str:
     """A spreadsheet would run a cell that starts like a formula."""
     return f"'{name}" if name.lstrip().startswith(("=", "+", "-", "@", "'")) else name

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator
 from dataclasses import asdict, dataclass
-from importlib.resources import files
 
 import numpy as np
 import pandas as pd
@@ -82,14 +81,11 @@ class Report:
         return table.to_csv(date_format="%Y-%m-%dT%H:%M:%SZ", lineterminator="\n").encode()
 
     def as_html(self) -> bytes:
-        import jinja2
-
         from stepbid.adapters.reports.backtest_plots import plots
+        from stepbid.adapters.reports.html import templates
 
-        source = files(__package__).joinpath("backtest.html").read_text("utf-8")
-        template = jinja2.Template(source, autoescape=True, undefined=jinja2.StrictUndefined)
-        page: str = template.render(report=self, plots=list(plots(self)))
-        return page.encode()
+        template = templates().get_template("backtest.html")
+        return template.render(report=self, plots=list(plots(self))).encode()
 
 
 def figure(value: float) -> str:

@@ -1,7 +1,9 @@
 """A revision's files on disk. The store has their bytes, so they can always be put back."""
 
 import hashlib
+import logging
 import tempfile
+from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
 
@@ -9,10 +11,13 @@ from stepbid.adapters.files.atomic import write_together
 from stepbid.bidding.errors import FileError
 from stepbid.bidding.revisions import Revision
 
+log = logging.getLogger(__name__)
+REPORT_SUFFIX = "report.html"
+
 
 class ExportFolder:
-    def __init__(self, root: Path) -> None:
-        self.root = root
+    def __init__(self, root: Path, report: Callable[[Revision], bytes]) -> None:
+        self.root, self._report = root, report
 
     def export(self, revision: Revision) -> tuple[list[Path], list[str]]:
         files = self._files(revision)
@@ -34,7 +39,15 @@ class ExportFolder:
                 f"revision {revision.id} is stored, but cannot be written to {folder}: "
                 f"{error.strerror}. Put that right and run again"
             ) from None
+        self._add_report(folder / revision.file_name(REPORT_SUFFIX), revision)
         return list(files), notes
+
+    def _add_report(self, path: Path, revision: Revision) -> None:
+        try:
+            if not path.exists():
+                write_together({path: self._report(revision)})
+        except Exception:  # a bid must not wait for its picture
+            log.exception("the report of revision %d could not be written", revision.id)
 
     def changed(self, revision: Revision) -> list[Path]:
         changed = []

@@ -11,7 +11,7 @@ import sqlalchemy as sa
 from stepbid.adapters.database import Connector
 from stepbid.adapters.store import journal
 from stepbid.adapters.store.tables import events, files, revisions
-from stepbid.bidding.errors import NoSuchRevisionError, StoreError
+from stepbid.bidding.errors import NotFoundError, StoreError
 from stepbid.bidding.revisions import Draft, Revision
 from stepbid.bidding.trading.journal import Case, Event, Slot
 
@@ -124,7 +124,7 @@ def _save(connection: sa.Connection, draft: Draft) -> tuple[Revision, bool]:
 def _load(connection: sa.Connection, revision_id: int) -> Revision:
     query = sa.select(revisions.c.record).filter_by(id=revision_id)
     if not 0 < revision_id < 2**31 or (record := connection.scalar(query)) is None:
-        raise NoSuchRevisionError(f"there is no revision {revision_id}")
+        raise NotFoundError(f"there is no revision {revision_id}")
     contents = sa.select(files).filter_by(revision_id=revision_id).order_by(files.c.position)
     rows = connection.execute(contents).all()
     draft = Draft(**json.loads(record), files={row.suffix: row.content for row in rows})

@@ -57,7 +57,7 @@ def _risks(
     state, detail = standing(duty, case, now, stop)
     gate = f"The gate is at {in_words(duty.gate)}"
     if state == "held" and case.latest:
-        text = f"{detail}. {gate}. If nobody acts: {if_nobody_acts(duty, case, now)}."
+        text = f"{detail}. {gate}. If nobody acts, {if_nobody_acts(duty, case, now, stop)}."
         yield "held", text, sorted(case.summary(case.latest).holds)
 
     unsent = state in ("sending", "withdrawing", "stopped")

@@ -70,7 +70,10 @@ class _Step:
     def _talk(self) -> Receipt | None:
         desk, transport = self._desk, self._desk.transports[str(self._duty.portfolio.transport)]
         revision = desk.store.load(self._intent.revision)
-        order = self._order(revision, desk.store.case(self._duty.slot))
+        case = desk.store.case(self._duty.slot)
+        if revision.draft.summary.content != case.summary(self._claim).content:
+            return Receipt("refused", "not sent: the stored file is not the one that was drafted")
+        order = self._order(revision, case)
         if self._claim.kind == "asking":
             return transport.find(order)
         if not order.withdrawal and (changed := desk.exporter.changed(revision)):

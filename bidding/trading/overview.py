@@ -1,13 +1,13 @@
 """The bids of the day behind and the day ahead, as the store has them."""
 
 from datetime import datetime, timedelta
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from stepbid.bidding.auctions import DAY, local_day, midnight
 from stepbid.bidding.desk import Desk
 from stepbid.bidding.trading.duties import Duty
 from stepbid.bidding.trading.journal import Case, Event
-from stepbid.bidding.trading.standing import is_overdue, standing
+from stepbid.bidding.trading.standing import if_nobody_acts, is_overdue, standing
 
 
 class Entry(NamedTuple):
@@ -16,20 +16,17 @@ class Entry(NamedTuple):
     state: str
     detail: str
     overdue: bool
+    if_nobody_acts: str | None
+    """None once the gate has closed."""
 
-    def as_json(self) -> dict[str, Any]:
-        latest, live = self.case.latest, self.case.live
-        return {
-            "portfolio": self.duty.portfolio.name,
-            "auction": self.duty.auction.name,
-            "day": self.duty.auction.day.isoformat(),
-            "gate": self.duty.gate.isoformat(),
-            "state": self.state,
-            "detail": self.detail,
-            "overdue": self.overdue,
-            "revision": latest and latest.revision,
-            "live_revision": live and live.revision,
-        }
+    @property
+    def warnings(self) -> list[str]:
+        return list(self.case.latest.data["holds"].values()) if self.case.latest else []
+
+    @property
+    def needs_decision(self) -> bool:
+        waiting = self.overdue or self.state in ("held", "failed", "refused", "conflict")
+        return waiting and self.if_nobody_acts is not None
 
 
 class Overview(NamedTuple):
@@ -40,11 +37,13 @@ class Overview(NamedTuple):
 
 def overview(desk: Desk, behind: timedelta = DAY) -> Overview:
     now, stop = desk.clock(), desk.store.stop()
-    entries = [
-        Entry(duty, case, *standing(duty, case, now, stop), is_overdue(duty, case, now))
-        for duty, case in owed(desk, now - behind, now + DAY)
-    ]
-    return Overview(now, stop, entries)
+    bids = owed(desk, now - behind, now + DAY)
+    return Overview(now, stop, [entry_for(duty, case, now, stop) for duty, case in bids])
+
+
+def entry_for(duty: Duty, case: Case, now: datetime, stop: Event | None) -> Entry:
+    outlook = if_nobody_acts(duty, case, now, stop) if now < duty.gate else None
+    return Entry(duty, case, *standing(duty, case, now, stop), is_overdue(duty, case, now), outlook)
 
 
 def owed(desk: Desk, start: datetime, end: datetime) -> list[tuple[Duty, Case]]:

@@ -64,6 +64,21 @@ def is_settled(duty: Duty, case: Case) -> bool:
     return duty.portfolio.transport is None and is_exported(case)
 
 
+def has_gone(case: Case) -> bool:
+    """Whether the latest revision's file is on the other side, or may be."""
+    out = (event for event in (case.live, case.doubt) if event and not event.intent.withdrawal)
+    latest = case.latest and case.summary(case.latest).content
+    return any(case.summary(event).content == latest for event in out)
+
+
+def can_withdraw(duty: Duty, case: Case, now: datetime) -> bool:
+    intent = wanted(duty, case, now)
+    if intent and intent.withdrawal:
+        return False
+    approved = case.latest and case.last("approved", revision=case.latest.revision)
+    return bool(case.live or case.doubt or (approved and not stopper(case)))
+
+
 def is_exported(case: Case) -> bool:
     return bool(case.latest and case.last("exported", revision=case.latest.revision))
 

@@ -6,7 +6,7 @@ from functools import partial
 
 from stepbid.bidding.auctions import DAY
 from stepbid.bidding.desk import Desk
-from stepbid.bidding.errors import FileError
+from stepbid.bidding.errors import FileError, StoreError
 from stepbid.bidding.fallback import fall_back
 from stepbid.bidding.publishing import export
 from stepbid.bidding.revisions import Draft
@@ -14,7 +14,7 @@ from stepbid.bidding.runs import Guard, make_bids
 from stepbid.bidding.trading import policy
 from stepbid.bidding.trading.dispatch import dispatch, next_step
 from stepbid.bidding.trading.duties import Duty
-from stepbid.bidding.trading.journal import Case, Event
+from stepbid.bidding.trading.journal import Case, Event, Slot
 
 _STILL_ASKED = timedelta(hours=12)  # after its gate, about a send that got no answer
 
@@ -62,3 +62,10 @@ def advance(desk: Desk, duty: Duty) -> None:
         with suppress(FileError):  # recorded and alerted; the store has the bytes to send
             export(desk, desk.store.load(case.latest.intent.revision))
     dispatch(desk, duty)
+
+
+def advance_if_possible(desk: Desk, slot: Slot) -> None:
+    """Straight after a decision. If the store fails now, the next tick carries it out."""
+    with suppress(StoreError):
+        if duty := desk.schedule.duty(slot):
+            advance(desk, duty)

@@ -37,15 +37,19 @@ def is_overdue(duty: Duty, case: Case, now: datetime) -> bool:
     return now >= duty.deadline or (untried and now >= duty.due + _START_GRACE)
 
 
-def if_nobody_acts(duty: Duty, case: Case, now: datetime) -> str:
+def if_nobody_acts(duty: Duty, case: Case, now: datetime, stop: Event | None) -> str:
+    if not case.events and now < duty.due:
+        return f"it is fitted at {duty.due.astimezone(duty.auction.rules.zone):%H:%M %Z}"
     if duty.portfolio.transport is None:
         return "it is only exported"
-    if policy.wanted(duty, case, duty.deadline):
-        return "it is sent" if policy.wanted(duty, case, now) else "it is sent at the deadline"
+    if not stop and (intent := policy.wanted(duty, case, now)):
+        return "it is withdrawn" if intent.withdrawal else "it is sent"
+    if not stop and policy.wanted(duty, case, duty.deadline):
+        return "it is sent at the deadline"
     if case.live:
         return f"revision {case.live.revision} stands"
-    if policy.falls_back(duty, case):
-        return "the fallback is sent at the deadline, if there is one"
+    if not stop and policy.falls_back(duty, case):
+        return "the last good bid, if any, is sent as a fallback at the deadline"
     return "nothing is sent"
 
 

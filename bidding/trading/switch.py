@@ -6,7 +6,9 @@ from stepbid.bidding.trading.journal import DESK, Event
 
 def stop_submission(desk: Desk, actor: str, reason: str) -> None:
     """Bids are still fitted and exported, and what is at the exchange stays there."""
-    event = Event("stopped", desk.clock(), text=reason or "no reason given", actor=actor)
+    event = Event(
+        "stopped", desk.clock(), text=reason.strip()[:1000] or "no reason given", actor=actor
+    )
     desk.store.append(DESK, lambda _, stop: None if stop else event)
 
 

@@ -1,0 +1,171 @@
+"""Bids as JSON, the same from the API and from the command line. These fields are public."""
+
+import math
+from datetime import date, datetime
+from decimal import Decimal
+from typing import Self
+
+from pydantic import BaseModel, Field
+
+from stepbid.bidding.blocks import Block, greatest_cost, most_mwh
+from stepbid.bidding.comparing import Comparison
+from stepbid.bidding.dossier import Dossier
+from stepbid.bidding.revisions import ModelChoice
+from stepbid.bidding.trading.journal import DESK, Event, Slot
+from stepbid.bidding.trading.overview import Entry, Overview
+
+
+class BidState(BaseModel):
+    portfolio: str
+    auction: str
+    day: date
+    gate: datetime
+    state: str
+    detail: str
+    warnings: list[str]
+    needs_decision: bool
+    if_nobody_acts: str | None
+    overdue: bool
+    revision: int | None
+    live_revision: int | None
+
+    @classmethod
+    def of(cls, entry: Entry) -> Self:
+        latest, live = entry.case.latest, entry.case.live
+        return cls(
+            **entry.duty.slot._asdict(),
+            **entry._asdict(),
+            gate=entry.duty.gate,
+            warnings=entry.warnings,
+            needs_decision=entry.needs_decision,
+            revision=latest.revision if latest else None,
+            live_revision=live.revision if live else None,
+        )
+
+
+class Board(BaseModel):
+    ok: bool = Field(description="False if a bid is overdue or was missed.")
+    stopped: bool
+    bids: list[BidState]
+
+    @classmethod
+    def of(cls, seen: Overview) -> Self:
+        bids = [BidState.of(entry) for entry in seen.entries]
+        return cls(ok=not any(bid.overdue for bid in bids), stopped=bool(seen.stop), bids=bids)
+
+
+class AuditEvent(BaseModel):
+    id: int
+    at: datetime
+    portfolio: str | None
+    auction: str | None
+    day: date | None
+    revision: int | None
+    event: str
+    actor: str | None = Field(description="Null for stepbid itself.")
+    text: str
+    sha256: str | None
+
+    @classmethod
+    def of(cls, slot: Slot, event: Event) -> Self:
+        return cls(
+            **(dict.fromkeys(Slot._fields) if slot == DESK else slot._asdict()),
+            id=event.id,
+            at=event.at,
+            revision=event.revision,
+            event=event.kind,
+            actor=event.actor,
+            text=event.text,
+            sha256=event.data.get("sha256") or event.data.get("content"),
+        )
+
+
+class File(BaseModel):
+    name: str
+    suffix: str
+    sha256: str
+
+
+class PeriodBlocks(BaseModel):
+    number: int
+    start: datetime
+    end: datetime
+    blocks: tuple[Block, ...]
+    position_mw: float | None
+    gap: float | None = Field(description="Null if only the lower bound is 0.")
+    changes: list[str]
+
+
+class RevisionDocument(BaseModel):
+    revision: int
+    portfolio: str
+    auction: str
+    day: date
+    origin: str
+    label: str
+    sha256: str = Field(description="Of the file that is sent. An approval names it.")
+    is_latest: bool
+    bid: BidState | None = Field(description="Null for a replay.")
+    actions: list[str]
+    holds: dict[str, str]
+    notes: list[str]
+    model: ModelChoice | None
+    coverage: float
+    most_mwh: float
+    greatest_cost: float
+    files: list[File]
+    changed_on_disk: list[str]
+    periods: list[PeriodBlocks] = Field(description="Read back from the file.")
+    events: list[AuditEvent]
+
+    @classmethod
+    def of(cls, dossier: Dossier) -> Self:
+        revision, draft = dossier.revision, dossier.revision.draft
+        shared = {"portfolio", "auction", "day", "origin", "label", "holds", "notes", "coverage"}
+        return cls(
+            **draft.model_dump(include=shared),
+            revision=revision.id,
+            sha256=draft.summary.content,
+            is_latest=dossier.is_latest,
+            bid=BidState.of(dossier.entry) if dossier.entry else None,
+            actions=dossier.actions,
+            model=draft.model,
+            most_mwh=most_mwh(dossier.bid),
+            greatest_cost=greatest_cost(dossier.bid),
+            files=[
+                File(name=revision.file_name(suffix), suffix=suffix, sha256=sha256)
+                for suffix, sha256 in draft.file_hashes.items()
+            ],
+            changed_on_disk=[path.name for path in dossier.changed_files],
+            periods=[
+                PeriodBlocks(
+                    **dict(record) | {"blocks": blocks},
+                    gap=record.gap if math.isfinite(record.gap) else None,
+                )
+                for record, blocks in zip(draft.periods, dossier.bid.ladders, strict=True)
+            ],
+            events=[AuditEvent.of(draft.slot, event) for event in dossier.case.events],
+        )
+
+
+class PeriodChange(BaseModel):
+    period: int
+    old: tuple[Block, ...]
+    new: tuple[Block, ...]
+    widest_mw: Decimal
+    at_price: Decimal
+
+
+class Difference(BaseModel):
+    against: int
+    changes: list[PeriodChange]
+
+    @classmethod
+    def of(cls, comparison: Comparison) -> Self:
+        changes = [
+            PeriodChange(
+                period=c.period.number, old=c.old, new=c.new, widest_mw=c.mw, at_price=c.price
+            )
+            for c in comparison.changes
+        ]
+        return cls(against=comparison.other.id, changes=changes)
