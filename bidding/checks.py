@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator
 from decimal import Decimal
+from typing import NamedTuple
 
 from stepbid.bidding.auctions import Auction
 from stepbid.bidding.blocks import SIDES, Bid, Ladder, cleared_mw
@@ -32,15 +33,28 @@ def require_biddable(portfolio: Portfolio, auction: Auction) -> None:
         raise SettingsError(f"min_sell_price is above the cap of {market}, {rules.price_cap}")
 
 
+class Fault(NamedTuple):
+    period: int | None
+    rule: str
+
+    def __str__(self) -> str:
+        return self.rule if self.period is None else f"period {self.period}: {self.rule}"
+
+
 def require_valid(bid: Bid) -> None:
-    broken = [
-        f"period {period.number}: {rule}"
-        for period, blocks in zip(bid.auction.periods, bid.ladders, strict=True)
-        for rule in (*_market_rules(blocks, bid.auction.rules), *_desk_limits(blocks, bid))
-    ]
-    if broken:
-        more = f"; and {len(broken) - 3} more" if len(broken) > 3 else ""
-        raise BrokenRuleError("; ".join(broken[:3]) + more)
+    refuse(list(faults_of(bid)))
+
+
+def refuse(faults: list[Fault]) -> None:
+    if faults:
+        more = f"; and {len(faults) - 3} more" if len(faults) > 3 else ""
+        raise BrokenRuleError("; ".join(map(str, faults[:3])) + more)
+
+
+def faults_of(bid: Bid) -> Iterator[Fault]:
+    for period, blocks in zip(bid.auction.periods, bid.ladders, strict=True):
+        for rule in (*_market_rules(blocks, bid.auction.rules), *_desk_limits(blocks, bid)):
+            yield Fault(period.number, rule)
 
 
 def _market_rules(blocks: Ladder, rules: Rules) -> Iterator[str]:

@@ -18,6 +18,7 @@ from stepbid.adapters.cli import (
     serve,
     status,
     user,
+    verify,
 )
 from stepbid.adapters.cli.terminal import complain
 
@@ -25,7 +26,7 @@ app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_
 _PANELS: dict[str, tuple[Callable[..., None], ...]] = {
     "Start": (demo.demo, init.init, check.check),
     "Bid": (run.run, serve.serve, status.status, status.stop, status.resume),
-    "Review": (user.user,),
+    "Review": (verify.verify, user.user),
     "Study": (backtest.backtest, fit.fit, practice.practice),
 }
 for panel, commands in _PANELS.items():

@@ -13,6 +13,8 @@ def written(value: Decimal, unit: Decimal) -> str:
 
 
 def parsed(text: object) -> Decimal:
-    if not isinstance(text, str) or not re.fullmatch(r"-?\d{1,12}(\.\d{1,12})?", text.strip()):
+    if not isinstance(text, str) or not re.fullmatch(
+        r"[-+]?[0-9]{1,12}(\.[0-9]{1,18})?", text.strip()
+    ):
         raise BrokenRuleError(f"{str(text)[:40]!r} is not a plain decimal number")
     return Decimal(text)

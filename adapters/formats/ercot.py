@@ -6,16 +6,20 @@ hours, with one VARIABLE point an hour for that block's MW.
 
 import hashlib
 import re
+from collections import Counter
 from collections.abc import Sequence
-from datetime import datetime, timedelta
+from contextlib import suppress
+from datetime import UTC, datetime, timedelta
 from decimal import Decimal
 
 from lxml import etree
 from lxml.builder import ElementMaker
 
 from stepbid.adapters.formats.decimals import parsed, written
+from stepbid.adapters.formats.inspection import Address, OwnFormat, day_named
 from stepbid.bidding.auctions import Auction, Period
 from stepbid.bidding.blocks import Bid, Block, Ladder, ladder
+from stepbid.bidding.checks import Fault
 from stepbid.bidding.errors import BrokenRuleError
 from stepbid.config.portfolio import Portfolio
 
@@ -27,7 +31,7 @@ _NAMES = {"": NAMESPACE}
 E = ElementMaker(namespace=NAMESPACE, nsmap={None: NAMESPACE})
 
 
-class ErcotXml:
+class ErcotXml(OwnFormat):
     suffix = "ercot.xml"
 
     def write(self, bid: Bid) -> bytes:
@@ -35,8 +39,35 @@ class ErcotXml:
         bid_set = E.BidSet(E.tradingDate(bid.auction.day.isoformat()), *bids)
         return etree.tostring(bid_set, xml_declaration=True, encoding="UTF-8", pretty_print=True)
 
-    def read(self, content: bytes, portfolio: Portfolio, auction: Auction) -> tuple[Ladder, ...]:
-        return tuple(ladder(blocks.values()) for blocks in self._hours(content, portfolio, auction))
+    def address(self, content: bytes) -> Address:
+        root = _bid_set(content)
+        nodes = Counter(_text(each, "sp") for each in root.iterfind("EnergyBid", _NAMES))
+        node = {"node": nodes.most_common(1)[0][0]} if nodes else {}
+        return Address("ercot", "day-ahead", day_named(_text(root, "tradingDate")), node)
+
+    def inspect(
+        self, content: bytes, portfolio: Portfolio, auction: Auction, faults: list[Fault]
+    ) -> tuple[Ladder, ...]:
+        root = _bid_set(content)
+        if len(content) >= MAX_BYTES:
+            faults.append(Fault(None, "a BidSet must stay under 3 MB"))
+        if _text(root, "tradingDate") != str(auction.day):
+            faults.append(Fault(None, f"not a BidSet for {auction.day}"))
+        seen = set()
+        for each in root.iterfind("EnergyBid", _NAMES):
+            if not _BID_ID.fullmatch(bid_id := _text(each, "bidID")) or bid_id in seen:
+                faults.append(
+                    Fault(None, f"the bid ID {bid_id[:20]!r} is not valid, or is repeated")
+                )
+            if _text(each, "sp") != portfolio.node:
+                faults.append(Fault(None, f"{bid_id[:20]} is not at {portfolio.node}"))
+            if (
+                not (expires := _instant(each, "expirationTime"))
+                or expires >= auction.periods[0].start
+            ):
+                faults.append(Fault(None, f"{bid_id[:20]} must expire before the trading day"))
+            seen.add(bid_id)
+        return tuple(ladder(blocks.values()) for blocks in _hours(root, auction, faults))
 
     def cancellations(
         self, earlier: Sequence[bytes], new: bytes | None, portfolio: Portfolio, auction: Auction
@@ -44,7 +75,7 @@ class ErcotXml:
         """An ID that is gone is named once. One that has lost hours is named for each of them."""
 
         def bid_in(content: bytes) -> set[tuple[str, int]]:
-            hours = self._hours(content, portfolio, auction)
+            hours = _hours(_bid_set(content), auction, [])
             return {(bid_id, hour) for hour, blocks in enumerate(hours) for bid_id in blocks}
 
         kept = bid_in(new) if new else set()
@@ -58,32 +89,40 @@ class ErcotXml:
         )
         return "".join(dict.fromkeys(lines)).encode()
 
-    def _hours(
-        self, content: bytes, portfolio: Portfolio, auction: Auction
-    ) -> list[dict[str, Block]]:
-        if len(content) >= MAX_BYTES:
-            raise BrokenRuleError("a BidSet must stay under 3 MB")
-        try:
-            root = etree.fromstring(content, etree.XMLParser(resolve_entities=False))
-        except etree.XMLSyntaxError as error:
-            raise BrokenRuleError(f"not XML: {error}") from None
-        if root.tag != f"{{{NAMESPACE}}}BidSet" or _text(root, "tradingDate") != str(auction.day):
-            raise BrokenRuleError(f"not a BidSet for {auction.day}")
 
-        hours: dict[tuple[str, str], dict[str, Block]] = {
-            (_local(period.start, auction), _local(period.end, auction)): {}
-            for period in auction.periods
-        }
-        for energy_bid in root.iterfind("EnergyBid", _NAMES):
-            bid_id = _text(energy_bid, "bidID")
-            if not _BID_ID.fullmatch(bid_id) or _text(energy_bid, "sp") != portfolio.node:
-                raise BrokenRuleError(f"{bid_id!r} is not a valid bid ID at {portfolio.node}")
-            for curve in energy_bid.iterfind("PriceCurve", _NAMES):
-                hour = _text(curve, "startTime"), _text(curve, "endTime")
-                if hour not in hours or bid_id in hours[hour]:
-                    raise BrokenRuleError(f"{bid_id}: {hour[0]} is repeated, or no hour of the day")
-                hours[hour][bid_id] = _block(bid_id, curve)
-        return list(hours.values())
+def _bid_set(content: bytes) -> etree._Element:
+    try:
+        root = etree.fromstring(content, etree.XMLParser(resolve_entities=False))
+    except etree.XMLSyntaxError as error:
+        raise BrokenRuleError(f"not XML: {error}") from None
+    if root.tag != f"{{{NAMESPACE}}}BidSet":
+        raise BrokenRuleError("not an ERCOT BidSet")
+    return root
+
+
+def _hours(root: etree._Element, auction: Auction, faults: list[Fault]) -> list[dict[str, Block]]:
+    """Each hour's blocks, by their bid IDs."""
+    numbers: dict[object, int] = {(p.start, p.end): p.number for p in auction.periods}
+    hours: dict[int, dict[str, Block]] = {number: {} for number in numbers.values()}
+    for energy_bid in root.iterfind("EnergyBid", _NAMES):
+        bid_id = _text(energy_bid, "bidID")[:20]
+        for curve in energy_bid.iterfind("PriceCurve", _NAMES):
+            number = numbers.get((_instant(curve, "startTime"), _instant(curve, "endTime")))
+            try:
+                if number is None or bid_id in hours[number]:
+                    start = _text(curve, "startTime")[:40]
+                    raise BrokenRuleError(f"{start} is repeated, or no hour of the day")
+                hours[number][bid_id] = _block(curve)
+            except BrokenRuleError as error:
+                faults.append(Fault(number, f"{bid_id}: {error}"))
+    return list(hours.values())
+
+
+def _instant(element: etree._Element, path: str) -> datetime | None:
+    with suppress(ValueError, OverflowError):
+        if (instant := datetime.fromisoformat(_text(element, path))).tzinfo:
+            return instant.astimezone(UTC)
+    return None
 
 
 def _energy_bid(bid: Bid, rank: int) -> etree._Element:
@@ -123,9 +162,9 @@ def _bid_id(portfolio: str, rank: int) -> str:
     return f"{letters}{hashlib.sha256(portfolio.encode()).hexdigest()[:6].upper()}-{rank + 1:02}"
 
 
-def _block(bid_id: str, curve: etree._Element) -> Block:
+def _block(curve: etree._Element) -> Block:
     if _text(curve, "curveStyle") != "VARIABLE" or len(curve.findall("CurveData", _NAMES)) != 1:
-        raise BrokenRuleError(f"{bid_id}: each hour must be one VARIABLE point")
+        raise BrokenRuleError("each hour must be one VARIABLE point")
     price, quantity = (parsed(_text(curve, f"CurveData/{v}")) for v in ("y1value", "xvalue"))
     return Block("buy", price, quantity)
 

@@ -2,23 +2,31 @@
 
 import csv
 import io
+import re
+from collections import Counter
+from contextlib import suppress
+from datetime import date, datetime, timedelta
+from itertools import islice
 
 from stepbid.adapters.formats.decimals import parsed, written
+from stepbid.adapters.formats.inspection import Address, OwnFormat
 from stepbid.bidding.auctions import Auction, Period
-from stepbid.bidding.blocks import SIDES, Bid, Block, Ladder, Side, ladder
+from stepbid.bidding.blocks import SIDES, Bid, Block, Ladder, ladder
+from stepbid.bidding.checks import Fault
 from stepbid.bidding.errors import BrokenRuleError
 from stepbid.config.portfolio import Portfolio
 
 HEADER = "portfolio,node,market,auction,period,start_utc,end_utc,side,block,price,quantity_mw"
+_COLUMNS = HEADER.split(",")
 
 
-class NeutralCsv:
+class NeutralCsv(OwnFormat):
     suffix = "blocks.csv"
 
     def write(self, bid: Bid) -> bytes:
         text, rules = io.StringIO(), bid.auction.rules
         rows = csv.writer(text, lineterminator="\n")
-        rows.writerow(HEADER.split(","))
+        rows.writerow(_COLUMNS)
         for period, blocks in zip(bid.auction.periods, bid.ladders, strict=True):
             address = _address(bid.portfolio, bid.auction, period)
             for side in SIDES:
@@ -30,22 +38,71 @@ class NeutralCsv:
                     rows.writerow((*address, side, number, *figures))
         return text.getvalue().encode()
 
-    def read(self, content: bytes, portfolio: Portfolio, auction: Auction) -> tuple[Ladder, ...]:
-        try:
-            rows = list(csv.reader(io.StringIO(content.decode("utf-8-sig"), newline="")))
-        except (UnicodeDecodeError, csv.Error) as error:
-            raise BrokenRuleError(f"not a CSV file in UTF-8: {error}") from None
-        if rows[:1] != [HEADER.split(",")]:
-            raise BrokenRuleError(f"the header must be {HEADER}")
-        periods: dict[tuple[str, ...], list[Block]] = {
-            _address(portfolio, auction, period): [] for period in auction.periods
-        }
-        for line, row in enumerate(rows[1:], 2):
-            if tuple(row[:-4]) not in periods or row[-4] not in SIDES:
-                raise BrokenRuleError(f"line {line} is not a block of this portfolio and auction")
-            side: Side = "buy" if row[-4] == "buy" else "sell"
-            periods[tuple(row[:-4])].append(Block(side, parsed(row[-2]), parsed(row[-1])))
+    def address(self, content: bytes) -> Address:
+        rows = [row for _, row in _rows(content)]
+        if not rows:
+            raise BrokenRuleError("it has no blocks, so nothing tells what it is for")
+        (name, node, market, auction), _ = Counter(tuple(row[:4]) for row in rows).most_common(1)[0]
+        days = Counter(filter(None, map(_day_of, rows)))
+        if not days:
+            raise BrokenRuleError("no row has a period, and times like 2026-12-21T23:00:00Z")
+        portfolio = {"name": name.removeprefix("'"), "node": node.removeprefix("'")}
+        return Address(market.removeprefix("'"), auction, days.most_common(1)[0][0], portfolio)
+
+    def inspect(
+        self, content: bytes, portfolio: Portfolio, auction: Auction, faults: list[Fault]
+    ) -> tuple[Ladder, ...]:
+        addresses = {str(p.number): _address(portfolio, auction, p) for p in auction.periods}
+        periods: dict[str, list[Block]] = {number: [] for number in addresses}
+        for line, row in _rows(content):
+            number = row[4]
+            try:
+                if number not in addresses:
+                    raise BrokenRuleError(f"this auction has no period {number[:20]!r}")
+                for name, cell, due in zip(_COLUMNS, row, addresses[number], strict=False):
+                    if cell.removeprefix("'") != due.strip().removeprefix("'"):
+                        raise BrokenRuleError(f"{name} must be {due}")
+                if row[7].lower() not in SIDES:
+                    raise BrokenRuleError("side must be buy or sell")
+                side = SIDES[row[7].lower() == "sell"]
+                periods[number].append(Block(side, parsed(row[9]), parsed(row[10])))
+            except BrokenRuleError as error:
+                period = int(number) if number in addresses else None
+                faults.append(Fault(period, f"line {line}: {error}"))
         return tuple(map(ladder, periods.values()))
+
+
+def _rows(content: bytes) -> list[tuple[int, list[str]]]:
+    """By line, also as a spreadsheet saves them: in any order of columns, with any separator."""
+    text = content.decode("utf-8-sig", errors="replace")
+    try:
+        for separator in ",;\t|":
+            reader = csv.reader(io.StringIO(text, newline=""), delimiter=separator)
+            filled = ([cell.strip() for cell in row] for row in reader if "".join(row).strip())
+            for header in ([name.lower() for name in row] for row in islice(filled, 20)):
+                if set(_COLUMNS) <= set(header):
+                    return [(reader.line_num, _cells(row, header, separator)) for row in filled]
+    except csv.Error as error:
+        raise BrokenRuleError(f"not a CSV file: {error}") from None
+    raise BrokenRuleError(f"not a bid file of ours: a CSV must have the columns {HEADER}")
+
+
+def _cells(row: list[str], header: list[str], separator: str) -> list[str]:
+    cells = [row[place] if place < len(row) else "" for place in map(header.index, _COLUMNS)]
+    if any(row[len(header) :]):  # a decimal comma that has split a number, most likely
+        cells[-1] = separator.join(row[len(header) - 1 :])
+    elif separator != ",":  # 4,000 may be thousands, and is left to be refused
+        cells[-2:] = (re.sub(r",(\d\d?)$", r".\1", cell) for cell in cells[-2:])
+    return cells
+
+
+def _day_of(row: list[str]) -> date | None:
+    """Local midnight is the start less the periods before it. Zones run from −10 to +13."""
+    with suppress(ValueError, OverflowError):
+        start, end = map(datetime.fromisoformat, row[5:7])
+        if start.tzinfo and end.tzinfo:
+            return (start - (int(row[4]) - 1) * (end - start) + timedelta(hours=13)).date()
+    return None
 
 
 def _address(portfolio: Portfolio, auction: Auction, period: Period) -> tuple[str, ...]:

@@ -5,20 +5,28 @@ points, so a step is two points one tick apart.
 """
 
 import json
+import re
+from collections import Counter, defaultdict
+from collections.abc import Iterator
 from decimal import Decimal
 from itertools import pairwise
+from typing import Any
 
-from stepbid.adapters.formats.decimals import parsed, written
+from stepbid.adapters.formats.decimals import written
+from stepbid.adapters.formats.inspection import Address, OwnFormat, day_named
 from stepbid.bidding.auctions import Auction, Period, local_day
 from stepbid.bidding.blocks import Bid, Ladder, blocks_of_steps, cleared_mw
+from stepbid.bidding.checks import Fault
 from stepbid.bidding.errors import BrokenRuleError
 from stepbid.config.markets import Rules
 from stepbid.config.portfolio import Portfolio
 
 MAX_POINTS = 200
+MAX_COMMENT = 255
+_CONTRACT = re.compile(r"(?P<stem>.{0,60}(?P<day>20[0-9]{6})\D)[0-9]{1,3}(?P<suffix>\D{0,9})")
 
 
-class NordPoolJson:
+class NordPoolJson(OwnFormat):
     suffix = "nordpool.json"
     caveat = (
         "Nord Pool's auction and contract ids are provisional: built from a pattern, not looked up"
@@ -36,25 +44,69 @@ class NordPoolJson:
         head = "".join(f'  "{key}": {json.dumps(value)},\n' for key, value in fields.items())
         return f'{{\n{head}  "curves": [\n{curves}\n  ]\n}}\n'.encode()
 
-    def read(self, content: bytes, portfolio: Portfolio, auction: Auction) -> tuple[Ladder, ...]:
-        try:
-            order = json.loads(content, parse_float=str, parse_int=str)
-            for key, value in _address(portfolio, auction).items():
-                if order[key] != value:
-                    raise BrokenRuleError(f"{key} must be {value}")
-            curves = {
-                curve["contractId"]: [
-                    (parsed(point["price"]), parsed(point["volume"]))
-                    for point in curve["curvePoints"]
-                ]
-                for curve in order["curves"]
-            }
-        except (ValueError, KeyError, TypeError, RecursionError) as error:
-            raise BrokenRuleError(f"not a Nord Pool curve order: {error!r}") from None
-        contracts = [_contract_id(portfolio, auction, period) for period in auction.periods]
-        if len(order["curves"]) != len(contracts) or set(curves) != set(contracts):
-            raise BrokenRuleError(f"it must have one curve for each of {len(contracts)} contracts")
-        return tuple(_blocks(contract, curves[contract], auction.rules) for contract in contracts)
+    def address(self, content: bytes) -> Address:
+        """The ids may be the exchange's own, so their pattern is taken from the file."""
+        order = _order(content)
+        matches = (_CONTRACT.fullmatch(str(curve.get("contractId"))) for curve in order["curves"])
+        patterns = Counter((m["stem"], m["day"], m["suffix"]) for m in matches if m)
+        if not patterns:
+            raise BrokenRuleError(
+                "no contractId names a day and a period (no curve at all cancels)"
+            )
+        (stem, day, suffix), _ = patterns.most_common(1)[0]
+        intraday = re.search(r"IDA_?([123])", stem, re.IGNORECASE)
+        auction_id = re.sub(r"[0-9]{8}", "{gate_day}", str(order.get("auctionId")))
+        return Address(
+            "nordpool",
+            f"ida{intraday[1]}" if intraday else "day-ahead",
+            day_named(day),
+            {"name": str(order.get("portfolio")), "area": str(order.get("areaCode"))},
+            {
+                "auction_id": auction_id,
+                "contract_id": f"{stem}{{period}}{suffix}",
+                "product": "any",
+            },
+        )
+
+    def inspect(
+        self, content: bytes, portfolio: Portfolio, auction: Auction, faults: list[Fault]
+    ) -> tuple[Ladder, ...]:
+        order = _order(content)
+        for key, value in _address(portfolio, auction).items():
+            if order.get(key) != value:
+                faults.append(Fault(None, f"{key} must be {value}"))
+        if len(str(order.get("comment") or "")) > MAX_COMMENT:
+            faults.append(Fault(None, f"the comment is over {MAX_COMMENT} characters"))
+        curves = defaultdict(list)
+        for curve in order["curves"]:
+            curves[str(curve.get("contractId"))].append(curve.get("curvePoints"))
+
+        ladders = []
+        for period in auction.periods:
+            found = curves.pop(contract := _contract_id(portfolio, auction, period), [])
+            broken = [f"{len(found)} curves for {contract}, not one"] * (len(found) != 1)
+            ladders.append(_blocks(found[0], auction.rules, broken) if found else ())
+            faults += (Fault(period.number, rule) for rule in broken)
+        faults += (Fault(None, f"{name[:60]} is no contract of this auction") for name in curves)
+        return tuple(ladders)
+
+
+def _order(content: bytes) -> dict[str, Any]:
+    def each_key_once(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+        if len(table := dict(pairs)) < len(pairs):
+            raise ValueError("an object has a key twice")
+        return table
+
+    try:
+        order: dict[str, Any] = json.loads(
+            content, parse_float=Decimal, parse_int=Decimal, object_pairs_hook=each_key_once
+        )
+    except (ValueError, RecursionError, ArithmeticError) as error:
+        raise BrokenRuleError(f"not JSON: {error}") from None
+    curves = order.get("curves") if isinstance(order, dict) else None
+    if not isinstance(curves, list) or not all(isinstance(curve, dict) for curve in curves):
+        raise BrokenRuleError("not a Nord Pool curve order: it has no list of curves")
+    return order
 
 
 def _address(portfolio: Portfolio, auction: Auction) -> dict[str, str | None]:
@@ -95,14 +147,35 @@ def _points(blocks: Ladder, rules: Rules) -> str:
     )
 
 
-def _blocks(contract: str, points: list[tuple[Decimal, Decimal]], rules: Rules) -> Ladder:
-    if not 2 <= len(points) <= MAX_POINTS:
-        raise BrokenRuleError(f"{contract}: {len(points)} points, not 2 to {MAX_POINTS}")
-    if (points[0][0], points[-1][0]) != (rules.price_floor, rules.price_cap):
-        raise BrokenRuleError(f"{contract}: the points must run from the floor to the cap")
-    for (price, volume), (next_price, next_volume) in pairwise(points):
-        if next_price <= price or next_volume > volume:
-            raise BrokenRuleError(f"{contract}: after {price}, prices must rise and volume not")
-        if next_volume < volume and next_price - price != rules.tick:
-            raise BrokenRuleError(f"{contract}: a slope from {price} to {next_price} is no step")
+def _blocks(listed: Any, rules: Rules, broken: list[str]) -> Ladder:
+    try:
+        points = [(point["price"], point["volume"]) for point in listed]
+    except (TypeError, KeyError):
+        points = []
+    numbers = [number for point in points for number in point]
+    if not numbers or not all(isinstance(n, Decimal) and abs(n.adjusted()) < 20 for n in numbers):
+        broken.append("its points must each have a number as price and as volume")
+        return ()
+    broken += _faults_in(points, rules)
     return blocks_of_steps(points, rules)
+
+
+def _faults_in(points: list[tuple[Decimal, Decimal]], rules: Rules) -> Iterator[str]:
+    if not 2 <= len(points) <= MAX_POINTS:
+        yield f"{len(points)} points, not 2 to {MAX_POINTS}"
+    if (points[0][0], points[-1][0]) != (rules.price_floor, rules.price_cap):
+        yield f"it must run from the floor to the cap, {rules.price_floor} to {rules.price_cap}"
+    for price, volume in points:
+        if not rules.price_floor <= price <= rules.price_cap:
+            yield f"the price {price} is beyond the floor or the cap"
+        elif price % rules.tick:
+            yield f"the price {price} is off the tick of {rules.tick}"
+        if volume % rules.lot:
+            yield f"{volume} MW at {price} is not in lots of {rules.lot} MW"
+    for (price, volume), (next_price, next_volume) in pairwise(points):
+        if next_price <= price:
+            yield f"prices must rise, but {next_price} follows {price}"
+        elif next_volume > volume:
+            yield f"volume must not rise with the price, as it does from {price} to {next_price}"
+        elif next_volume < volume and next_price - price != rules.tick:
+            yield f"a slope from {price} to {next_price} is no step"

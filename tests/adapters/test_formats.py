@@ -177,17 +177,17 @@ def test_a_name_stays_text_in_a_spreadsheet():
     ("market", "old", "new", "message"),
     [
         ("nordpool", b'"price": 39.9', b'"price": 30', "is no step"),
-        ("nordpool", b'"volume": 9.0', b'"volume": 1.0', "prices must rise and volume not"),
+        ("nordpool", b'"volume": 9.0', b'"volume": 1.0', "volume must not rise"),
         ("nordpool", b"-600.0", b"-500.0", "from the floor to the cap"),
-        ("nordpool", b"20261222-02", b"20261222-01", "one curve for each"),
+        ("nordpool", b"20261222-02", b"20261222-01", "period 2: 0 curves"),
         ("nordpool", b"TTG", b"AMP", "areaCode must be TTG"),
         ("nordpool", b"curves", b"curbs", "not a Nord Pool curve order"),
         ("ercot", b">5.0<", b">5e0<", "not a plain decimal"),
         ("ercot", b"-02</bidID>", b"-01</bidID>", "is repeated"),
         ("ercot", b"VARIABLE", b"FIXED", "one VARIABLE point"),
         ("ercot", b"</BidSet>", b"", "not XML"),
-        ("omie", b"pumps", b"fans", "line 2 is not a block of this portfolio"),
-        ("omie", b"quantity_mw", b"mw", "the header must be"),
+        ("omie", b"pumps", b"fans", "line 2: portfolio must be"),
+        ("omie", b"quantity_mw", b"mw", "must have the columns"),
     ],
 )
 def test_a_reader_refuses_a_file_that_means_something_else(market, old, new, message):
