@@ -6,7 +6,7 @@ import ssl
 from contextvars import ContextVar
 from dataclasses import dataclass
 from decimal import Decimal
-from functools import cached_property
+from functools import cache
 from pathlib import Path
 from time import monotonic
 from typing import Any
@@ -45,7 +45,7 @@ class Reply:
 class Client:
     def __init__(self, settings: Https, folder: Path) -> None:
         self._seconds = settings.timeout_seconds
-        self._ca_file = settings.ca_file and folder / settings.ca_file.expanduser()
+        self._tls = _trusting(folder / settings.ca_file) if settings.ca_file else None
         self.secrets: set[str] = set()
 
     def call(self, method: str, url: str, doing: str, **options: Any) -> Reply:
@@ -56,7 +56,7 @@ class Client:
         try:
             with (
                 httpx.Client(
-                    verify=self._tls, timeout=self._seconds, trust_env=not direct
+                    verify=self._tls or _usual_trust(), timeout=self._seconds, trust_env=not direct
                 ) as client,
                 client.stream(method, url, **options) as response,
             ):
@@ -88,11 +88,12 @@ class Client:
         words = f"HTTP {response.status_code} {self.clean(reason)[:300]}".strip()
         return Reply(response.status_code, parsed, words, int(wait[:6]) if wait.isdecimal() else 0)
 
-    @cached_property
-    def _tls(self) -> ssl.SSLContext:
-        try:
-            if self._ca_file:
-                return ssl.create_default_context(cafile=self._ca_file)
-            return httpx.create_ssl_context()
-        except OSError as error:
-            raise SettingsError(f"cannot use the certificates in ca_file: {error}") from None
+
+def _trusting(ca_file: Path) -> ssl.SSLContext:
+    try:
+        return ssl.create_default_context(cafile=ca_file)
+    except OSError as error:
+        raise SettingsError(f"cannot use the certificates in {ca_file}: {error}") from None
+
+
+_usual_trust = cache(httpx.create_ssl_context)

@@ -40,7 +40,11 @@ class Stepbid:
         clock: Callable[[], datetime] = real_clock,
     ) -> None:
         wiring = Wiring(Path(config), lambda: clock().astimezone(UTC), engines or {}, store_engine)
-        self._wiring, self._service = wiring, Service(wiring)
+        try:
+            self._wiring, self._service = wiring, Service(wiring)
+        except StepbidError:
+            wiring.close()
+            raise
 
     def add_jobs(self, scheduler: BaseScheduler) -> None:
         """To any APScheduler 3 scheduler, started or not.

@@ -48,33 +48,38 @@ class Wiring:
         clock: Callable[[], datetime] = real_clock,
         engines: Mapping[str, sa.Engine] = {},
         store_engine: sa.Engine | None = None,
+        *,
+        store_only: bool = False,
     ) -> None:
+        """`store_only` is for watching and stopping, which no broken plugin may prevent."""
         self.settings = settings = read_settings(config)
-        self.folder, self._clock = config.absolute().parent, clock
-        self._open, self._extensions = ExitStack(), Extensions()
+        self.folder, self._clock, self._open = config.absolute().parent, clock, ExitStack()
         for name in engines.keys() - settings.sources.keys():
             raise SettingsError(
                 f'no source "{name}" for its engine; {one_of(name, settings.sources)}'
             )
 
-        self.sources = {name: self._source(name, engines.get(name)) for name in settings.sources}
-        self._formats = self._market_formats()
         connector = Connector("store", settings.store, self.folder, StoreError, store_engine)
         self._open.callback(connector.close)
         self.store = SqlStore(connector)
-        self.exporter = ExportFolder(
-            self.folder / settings.store.export_dir.expanduser(), self._report
-        )
+        self.exporter = ExportFolder(self.folder / settings.store.export_dir, self._report)
+        self.sources: dict[str, HistorySource] = {}
+        self._transports: dict[str, Transport] = {}
         self.desk = Desk(
             settings=settings,
             sources=self.sources,
             formats=self.formats_for,
-            transports={name: self._transport(name) for name in settings.transports},
+            transports=self._transports,
             store=self.store,
             exporter=self.exporter,
             workers=WorkerPool(settings.compute),
             clock=clock,
         )
+        if not store_only:
+            with ExitStack() as on_failure:
+                on_failure.callback(self.close)
+                self._connect(engines)
+                on_failure.pop_all()
 
     def __enter__(self) -> Self:
         return self
@@ -87,6 +92,14 @@ class Wiring:
 
     def formats_for(self, rules: Rules) -> list[BidFormat]:
         return [self._formats[rules.format], NeutralCsv()] if rules.format else [NeutralCsv()]
+
+    def _connect(self, engines: Mapping[str, sa.Engine]) -> None:
+        self._extensions = Extensions()
+        self._formats = self._market_formats()
+        self.sources |= {
+            name: self._source(name, engines.get(name)) for name in self.settings.sources
+        }
+        self._transports |= {name: self._transport(name) for name in self.settings.transports}
 
     def _report(self, revision: Revision) -> bytes:
         return bid_report(revision, read_back(self.desk, revision))
@@ -115,8 +128,10 @@ class Wiring:
         # Each is imported only where it is used, as HTTP and SSH take a while to load.
         match settings := self.settings.transports[name]:
             case transports.Outbox():
-                path = self.folder / settings.folder.expanduser()
-                return Drop(LocalFolder(path).opened, str(settings.folder))
+                # One elsewhere may be a share, which must not become a local folder if unmounted.
+                own = not settings.folder.is_absolute()
+                folder = LocalFolder(self.folder / settings.folder, create=own)
+                return Drop(folder.opened, str(settings.folder))
             case transports.Sftp():
                 try:
                     from stepbid.adapters.transports import sftp
@@ -136,7 +151,7 @@ class Wiring:
             case transports.Practice():
                 from stepbid.adapters.practice.embedded import practice_transport
 
-                file = self.folder / settings.file.expanduser()
+                file = self.folder / settings.file
                 return self._open.enter_context(
                     practice_transport(self.settings, file, self._clock)
                 )

@@ -17,16 +17,18 @@ from stepbid.bidding.blocks import cleared_mw, to_blocks
 from stepbid.bidding.checks import require_biddable
 from stepbid.bidding.curves import fit_day
 from stepbid.bidding.errors import TooLittleHistoryError
-from stepbid.bidding.history import optional, read_knowledge, total
+from stepbid.bidding.history import optional, read_knowledge, total, without_placeholders
 from stepbid.bidding.models.responses import Memory
 from stepbid.bidding.ports import HistorySource, Workers
-from stepbid.bidding.readings import HOUR, NOTHING
+from stepbid.bidding.readings import HOUR, NOTHING, Readings
 from stepbid.config.markets import Market, Rules, rules_of
-from stepbid.config.portfolio import ModelName, Portfolio
+from stepbid.config.portfolio import Portfolio
 from stepbid.solver import Fit
 from stepbid.solver.arrays import Floats
 
-BASELINES: tuple[ModelName, ...] = ("flat", "last-week")
+BASELINES = ("flat", "last-week")
+PLAIN = "flat-mean"
+"""The flat bid as it is without a quantile."""
 _SPAN_DAYS = 92  # a span first rebuilds the models' record, so spans should not be short
 
 
@@ -54,7 +56,7 @@ class Trades(NamedTuple):
 
 class _Span(NamedTuple):
     subject: Subject
-    models: Sequence[ModelName]
+    models: Sequence[str]
     days: list[date]
 
 
@@ -75,7 +77,7 @@ def read_archive(
 
 def backtest(
     subject: Subject,
-    models: Sequence[ModelName],
+    models: Sequence[str],
     first: date,
     last: date | None,
     workers: Workers,
@@ -89,7 +91,9 @@ def backtest(
     start, end = max(first, oldest), min(last or newest, newest)
     days = [start + n * DAY for n in range((end - start).days + 1)]
     if not days:
-        raise TooLittleHistoryError(f"no day to test: the load runs from {oldest} to {newest}")
+        raise TooLittleHistoryError(
+            f"no day to test: the load that was read is from {oldest} to {newest}"
+        )
 
     rounds = math.ceil(len(days) / _SPAN_DAYS / workers.count)
     size = max(math.ceil(len(days) / rounds / workers.count), 21)
@@ -109,17 +113,20 @@ def backtest(
 
 def _walk(span: _Span) -> tuple[list[pd.DataFrame], Counter[str]]:
     subject, tables, fallbacks = span.subject, [], Counter[str]()
+    load = without_placeholders(total(list(subject.archive.meters.values())))
     memory: Memory = {}
     for day in span.days:
         auction = subject.auction(day)
         if subject.rounded:
             require_biddable(subject.portfolio, auction)
-        columns = _what_happened(subject, auction)
+        columns = _what_happened(subject, auction, load)
         if not (scored := np.isfinite(columns["price"] + columns["load_mw"])).any():
             continue
+        quantile = None
         try:
             for model in span.models:
-                portfolio = subject.portfolio.model_copy(update={"model": model})
+                own = {"model": "flat", "quantile": "mean"} if model == PLAIN else {"model": model}
+                portfolio = subject.portfolio.model_copy(update=own)
                 known = read_knowledge(subject.archive, portfolio, auction, auction.gate)
                 fits, choice = fit_day(
                     known,
@@ -131,20 +138,20 @@ def _walk(span: _Span) -> tuple[list[pd.DataFrame], Counter[str]]:
                 )
                 columns[model] = _clear(subject, auction, fits, np.nan_to_num(columns["price"]))
                 fallbacks[model] += choice.fell_back
+                quantile = quantile or choice.quantile
         except TooLittleHistoryError:
             continue
         starts = pd.DatetimeIndex([period.start for period in auction.periods], name="time")
-        table = pd.DataFrame({"day": day, "quantile": choice.quantile or np.nan, **columns}, starts)
+        table = pd.DataFrame({"day": day, "quantile": quantile or np.nan, **columns}, starts)
         tables.append(table[scored])
     return tables, fallbacks
 
 
-def _what_happened(subject: Subject, auction: Auction) -> dict[str, Floats]:
+def _what_happened(subject: Subject, auction: Auction, load: Readings) -> dict[str, Floats]:
     archive, portfolio, periods = subject.archive, subject.portfolio, auction.periods
     start, end = auction.edges
     near = periods[0].start - DAY, periods[-1].end + DAY
     price = archive.day_ahead.between(*near).mean_over(start, end)
-    load = total([meter.between(*near) for meter in archive.meters.values()])
 
     def imbalance_price(kind: str) -> Floats:
         series = archive.imbalance.get(kind) or archive.imbalance.get("single", NOTHING)
@@ -156,7 +163,7 @@ def _what_happened(subject: Subject, auction: Auction) -> dict[str, Floats]:
     return {
         "hours": (end - start) / HOUR,
         "price": price,
-        "load_mw": load.mean_over(start, end),
+        "load_mw": load.between(*near).mean_over(start, end),
         "short_cost": short,
         "long_cost": long,
     }

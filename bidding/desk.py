@@ -44,5 +44,6 @@ class Desk:
         for slot in cases.keys() - duties.keys():
             if (duty := self.schedule.duty(slot)) and duty.gate >= start:
                 duties[slot] = duty
-        in_order = sorted(duties.values(), key=lambda duty: (duty.gate, duty.slot))
-        return [(duty, cases.get(duty.slot, Case())) for duty in in_order]
+        pairs = ((duty, cases.get(slot, Case())) for slot, duty in duties.items())
+        docket = [(duty.as_known(case), case) for duty, case in pairs]
+        return sorted(docket, key=lambda pair: (pair[0].gate, pair[0].slot))

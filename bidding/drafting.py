@@ -53,7 +53,7 @@ def draft_bid(job: Job) -> Drafted:
     files = write_files(bid, job.formats)
 
     holds = job.holds | (job.position.doubts if job.position else {})
-    holds |= review.doubts_about_history(known, portfolio) | review.doubts_about_bid(bid)
+    holds |= review.doubts_about_history(known, portfolio) | review.doubts_about_bid(bid, periods)
     if job.precedent:
         curves = [fit.curve for fit in fits]
         holds |= review.doubts_about_change(curves, job.precedent, known.recent, portfolio)
@@ -64,6 +64,7 @@ def draft_bid(job: Job) -> Drafted:
         auction=auction.name,
         day=auction.day,
         replay=job.replay,
+        precedent=job.precedent.day if job.precedent else None,
         listing=auction.listing,
         created_at=job.created_at,
         known_at=known.at,

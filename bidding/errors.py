@@ -51,6 +51,10 @@ class CalledOffError(StepbidError):
     """An order must not go after all."""
 
 
+class ChangedFileError(StepbidError):
+    """An exported file no longer has the bytes of its revision."""
+
+
 class DecisionError(StepbidError):
     """An operator's decision cannot be taken as things now stand."""
 

@@ -59,7 +59,7 @@ def _draft(desk: Desk, duty: Duty) -> Draft:
         "listing": auction.listing,
         "inputs_hash": hash_of("fallback", precedent.revision),
         "periods": periods,
-        "holds": review.doubts_about_bid(bid),
+        "holds": review.doubts_about_bid(bid, periods),
         "notes": [label],
         "files": write_files(bid, desk.formats(auction.rules)),
     }

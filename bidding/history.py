@@ -15,6 +15,7 @@ from stepbid.bidding.readings import HOUR, NOTHING, Readings
 from stepbid.config.portfolio import Portfolio, Strategy
 from stepbid.solver.arrays import Floats, Ints
 
+_PLACEHOLDER = 100
 _RESULTS_TAKE = timedelta(minutes=45)
 
 
@@ -84,7 +85,7 @@ def read_knowledge(
         published = max(published, auction.day)
     prices = source.prices(node, since, midnight(published + DAY, zone))
     meters = {meter: source.loads(meter, since, metered_until) for meter in portfolio.meters}
-    load = total(list(meters.values()))
+    load = without_placeholders(total(list(meters.values())))
     recent = align(prices, load.between(recently, metered_until))
     require_enough(recent, portfolio, load)
 
@@ -118,6 +119,13 @@ def total(meters: list[Readings]) -> Readings:
     summed = Readings(edges[:-1], edges[1:], values.sum(axis=0), left_out)
     summed = summed.where(np.isfinite(values).any(axis=0))
     return summed.where(np.isfinite(summed.value), "with a meter missing")
+
+
+def without_placeholders(load: Readings) -> Readings:
+    """One 999999 would bend every learned model for a year."""
+    size = np.abs(load.value)
+    most = _PLACEHOLDER * np.quantile(size[size > 0], 0.99) if size.any() else 0
+    return load.where(size <= most, f"over {_PLACEHOLDER} times the usual highest")
 
 
 def align(prices: Readings, load: Readings) -> History:

@@ -94,8 +94,8 @@ class Store(Protocol):
     def stop(self) -> Event | None:
         """The event by which all submission is stopped, if it is."""
 
-    def began(self, portfolio: str) -> datetime | None:
-        """The time of its first event."""
+    def beginnings(self, portfolios: Iterable[str]) -> dict[tuple[str, str], datetime]:
+        """The time of the first event, by portfolio and kind of auction."""
 
 
 class Exporter(Protocol):

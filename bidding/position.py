@@ -1,11 +1,8 @@
 """What a portfolio holds when an intraday auction comes. It is read, and never assumed."""
 
-from decimal import Decimal
-
 import numpy as np
 
 from stepbid.bidding.auctions import in_words
-from stepbid.bidding.blocks import cleared_mw
 from stepbid.bidding.desk import Desk
 from stepbid.bidding.errors import StepbidError, StoreError, UnknownPositionError
 from stepbid.bidding.history import Knowledge
@@ -25,7 +22,7 @@ def read_position(desk: Desk, duty: Duty, known: Knowledge, replay: bool) -> Pos
         if mw is None:
             mw = _from_trades(desk, duty, replay)
         elif not replay:
-            doubts |= _unbooked(desk, duty, mw, prices)
+            doubts |= _unbooked(desk, duty, mw)
     except StoreError:
         raise
     except StepbidError as error:
@@ -57,20 +54,21 @@ def _from_trades(desk: Desk, duty: Duty, replay: bool) -> Floats:
     return total.round(9)
 
 
-def _unbooked(desk: Desk, duty: Duty, mw: Floats, prices: Floats) -> dict[str, str]:
-    """A table that lags behind the last auction would have us buy the same MW again."""
-    cases = (desk.store.case(duty.slot._replace(auction=a.name)) for a in duty.auction.earlier[1:])
-    sent = [case.live for case in cases if case.live]
-    if not sent:
-        return {}
-    draft = desk.store.load(sent[-1].intent.revision).draft
-    then = {record.start: record for record in draft.periods}
-    rows = [
-        (then[period.start], held, price)
-        for period, held, price in zip(duty.auction.periods, mw, prices.tolist(), strict=True)
-        if period.start in then and np.isfinite(price)
-    ]
-    traded = any(cleared_mw(record.blocks, Decimal(repr(price))) for record, _, price in rows)
-    if traded and all(record.position_mw == held for record, held, _ in rows):
-        return {"unbooked": f"the position has not moved since {draft.auction}; is that booked?"}
+def _unbooked(desk: Desk, duty: Duty, mw: Floats) -> dict[str, str]:
+    """A table that lacks an earlier auction's trades would have us buy the same MW again."""
+    held = dict(zip((period.start for period in duty.auction.periods), mw.tolist(), strict=True))
+    for auction in reversed(duty.auction.earlier):
+        earlier = desk.schedule.duty(duty.slot._replace(auction=auction.name))
+        assert earlier
+        case = desk.store.case(earlier.slot)
+        sent = case.live or case.doubt
+        expected = sent or (duty.portfolio.transport and (earlier.scheduled or case.latest))
+        if expected and desk.clock() < auction.gate:
+            return {"early": f"{auction.name} is still open, so the position lacks its trades"}
+        records = desk.store.load(sent.intent.revision).draft.periods if sent else []
+        records = [record for record in records if record.start in held]
+        # The day-ahead bid is made on a position of nothing.
+        unmoved = all((record.position_mw or 0) == held[record.start] for record in records)
+        if unmoved and any(record.blocks for record in records):
+            return {"unbooked": f"the position has not moved since the {auction.name} bid"}
     return {}

@@ -40,9 +40,8 @@ def find_precedent(desk: Desk, duty: Duty) -> Precedent | None:
 
 
 def _good_bid(case: Case) -> Event | None:
-    """A fit that went out, or that was exported and passed. An adjustment suits only its day."""
-    good = case.live
-    if case.latest and not case.last("sending") and not policy.stopper(case):
-        approved = case.last("approved", revision=case.latest.revision)
-        good = case.latest if approved or not case.summary(case.latest).holds else None
-    return good if good and case.summary(good).origin in ("fit", "copy") else None
+    """A fit that nothing spoke against, or that was approved. An adjustment suits only its day."""
+    bid = case.live if case.last("sending") or policy.stopper(case) else case.latest
+    if bid is None or (summary := case.summary(bid)).origin not in ("fit", "copy"):
+        return None
+    return bid if not summary.holds or case.last("approved", revision=bid.revision) else None

@@ -1,6 +1,7 @@
 """What every kind of revision goes through: the exchange's listing, the store, the disk."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import replace
 from datetime import datetime
 from pathlib import Path
@@ -50,10 +51,18 @@ def save(
     gate, now = draft.bid.auction.gate, desk.clock()
     if (as_of or now) >= gate:
         draft = draft.holding(late=f"the gate for {draft.day} closed at {in_words(gate)}")
-    if not draft.replay:
-        draft = _with_cancellations(desk, draft)
-    event = Event("drafted", now, text=draft.label, actor=actor, data=draft.summary._asdict())
-    return desk.store.save(draft, event, allowed)
+    while True:
+        sent = [] if draft.replay else _may_have_gone(desk, draft, desk.store.case(draft.slot))
+        final = _with_cancellations(desk, draft, sent)
+        event = Event("drafted", now, text=final.label, actor=actor, data=final.summary._asdict())
+
+        def if_still_so(case: Case, sent: list[int] = sent) -> bool:
+            if _may_have_gone(desk, draft, case) != sent:
+                raise _MovedOnError
+            return allowed(case)
+
+        with suppress(_MovedOnError):
+            return desk.store.save(final, event, if_still_so)
 
 
 def export(desk: Desk, revision: Revision) -> tuple[list[Path], list[str]]:
@@ -77,14 +86,25 @@ def export(desk: Desk, revision: Revision) -> tuple[list[Path], list[str]]:
     return result
 
 
-def _with_cancellations(desk: Desk, draft: Draft) -> Draft:
-    """Against every earlier revision, since a person may have sent any of them."""
+class _MovedOnError(Exception):
+    """Another revision went out while the list of cancellations was being made."""
+
+
+def _may_have_gone(desk: Desk, draft: Draft, case: Case) -> list[int]:
+    """The revisions to cancel against. With no transport, a person may have sent any of them."""
+    bid = draft.bid
+    if not isinstance(desk.formats(bid.auction.rules)[0], CancellingFormat):
+        return []
+    events = case.all("sending" if bid.portfolio.transport else "drafted")
+    return sorted({event.intent.revision for event in events})
+
+
+def _with_cancellations(desk: Desk, draft: Draft, sent: list[int]) -> Draft:
     portfolio, auction = draft.bid.portfolio, draft.bid.auction
     market_format = desk.formats(auction.rules)[0]
-    if not isinstance(market_format, CancellingFormat):
+    if not sent or not isinstance(market_format, CancellingFormat):
         return draft
-    drafted = desk.store.case(draft.slot).all("drafted")
-    earlier = [desk.store.load(event.intent.revision).draft.content for event in drafted]
+    earlier = [desk.store.load(number).draft.content for number in sent]
     if not (listed := market_format.cancellations(earlier, draft.content, portfolio, auction)):
         return draft
     draft = draft.model_copy(update={"files": draft.files | {CANCEL_SUFFIX: listed}})

@@ -16,11 +16,9 @@ from stepbid.solver import StepCurve
 
 NEVER_SENT = {"late", "position", "price", "unlisted", "cancel", "exchange"}
 """Holds that mean the file is no bid, or one that cannot be placed."""
-ONLY_IF_APPROVED = {"volume", "empty", "unbooked"}
-CURABLE = {"position", "price", "unlisted", "unbooked", "stale"}
-"""Holds that may pass by waiting, so that the schedule fits again."""
+ONLY_IF_APPROVED = {"volume", "empty", "unbooked", "early"}
 
-_SPIKE = 20  # times the 99th percentile: a placeholder such as 999999, or a slipped unit
+_SPIKE = 20  # times the 99th percentile: it may be real, or a fault of the meter
 _FROZEN_HOURS = 12
 
 
@@ -92,11 +90,13 @@ def doubts_about_change(
     }
 
 
-def doubts_about_bid(bid: Bid) -> dict[str, str]:
+def doubts_about_bid(bid: Bid, records: Sequence[PeriodRecord]) -> dict[str, str]:
     doubts, auction = {}, bid.auction
-    limit, mwh = bid.portfolio.max_daily_mwh, most_mwh(bid)
+    held = (p.hours * (r.position_mw or 0) for p, r in zip(auction.periods, records, strict=True))
+    limit, mwh = bid.portfolio.max_daily_mwh, most_mwh(bid) + sum(held)
     if limit is not None and round(mwh, 6) > limit:
-        doubts["volume"] = f"it could buy {mwh:,.1f} MWh, and max_daily_mwh is {limit:g}"
+        verb = "bring the position to" if auction.is_intraday else "buy"
+        doubts["volume"] = f"it could {verb} {mwh:,.1f} MWh, and max_daily_mwh is {limit:g}"
     if not any(bid.ladders) and not auction.is_intraday:
         doubts["empty"] = "it trades nothing at any price; check the unit of the load"
     if listing := auction.listing:

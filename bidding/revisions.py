@@ -11,7 +11,7 @@ import numpy as np
 from pydantic import BaseModel, ConfigDict, Field
 
 from stepbid.bidding.auctions import Listing, auction_under
-from stepbid.bidding.blocks import Bid, Block, most_mwh
+from stepbid.bidding.blocks import Bid, Block
 from stepbid.bidding.trading.journal import Slot, Summary
 from stepbid.config.markets import Rules
 from stepbid.config.portfolio import Portfolio
@@ -88,6 +88,8 @@ class Draft(BaseModel):
     origin: Literal["fit", "fallback", "adjusted", "copy"] = "fit"
     label: str = ""
     """What it was made from, unless it is a fit."""
+    precedent: date | None = None
+    """The day of the last good bid when this one was made."""
     listing: Listing | None = None
     created_at: datetime
     known_at: datetime
@@ -138,8 +140,16 @@ class Draft(BaseModel):
 
     @property
     def summary(self) -> Summary:
-        content = hashlib.sha256(self.content).hexdigest()
-        return Summary(self.origin, self.holds, content, most_mwh(self.bid))
+        bid = self.bid
+        return Summary(
+            origin=self.origin,
+            holds=self.holds,
+            content=hashlib.sha256(self.content).hexdigest(),
+            position=hash_of([period.position_mw for period in self.periods])[:16],
+            gate=bid.auction.gate.isoformat(),
+            precedent=self.precedent.isoformat() if self.precedent else None,
+            to_send=bid.portfolio.transport is not None,
+        )
 
     @property
     def fingerprint(self) -> str:

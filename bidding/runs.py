@@ -24,6 +24,7 @@ from stepbid.bidding.trading.journal import Case, Event
 
 log = logging.getLogger(__name__)
 FITTING_SHARE = 0.5  # of the time before the gate; the rest is for files and for people
+_SOON_DAYS = 7
 T = TypeVar("T")
 
 Guard = Callable[[Case, Draft], bool]
@@ -87,6 +88,8 @@ def _prepare(desk: Desk, duty: Duty, as_of: datetime | None, waiting: int) -> Jo
     auction, holds = (duty.auction, {}) if replay else as_listed(desk, duty)
 
     now, seconds = desk.clock(), portfolio.time_limit_seconds
+    if portfolio.transport and not replay and (days := (auction.gate - now).days) >= _SOON_DAYS:
+        holds["early"] = f"the gate is {days} days away; is {auction.day} the day you meant?"
     if not replay and now < auction.gate:
         turns = math.ceil(waiting / desk.workers.count)
         seconds = min(seconds, FITTING_SHARE * (auction.gate - now).total_seconds() / turns)

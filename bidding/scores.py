@@ -10,9 +10,8 @@ import pandas as pd
 from stepbid.solver.arrays import Floats
 
 REFERENCE = "flat"
-_BLOCK_DAYS = 7  # errors run in spells, so days are resampled a week at a time
-_LEAST_DAYS = 21
-_RESAMPLES = 2000
+_BLOCK_DAYS = 7  # errors run in spells, so days are taken a week at a time
+_LEAST_WEEKS = 3
 
 
 @dataclass(frozen=True)
@@ -38,12 +37,12 @@ class Score:
 
 
 def imbalance_mwh(periods: pd.DataFrame, model: str) -> "pd.Series[float]":
-    return (periods["load_mw"] - periods[model]).abs() * periods["hours"]
+    return _short_mwh(periods, model).abs()
 
 
 def cost(periods: pd.DataFrame, model: str) -> "pd.Series[float]":
     """NaN where either settlement price is unknown, so that all models pay for the same periods."""
-    short = (periods["load_mw"] - periods[model]) * periods["hours"]
+    short = _short_mwh(periods, model)
     return short.clip(lower=0) * periods["short_cost"] - short.clip(upper=0) * periods["long_cost"]
 
 
@@ -58,12 +57,18 @@ def score(periods: pd.DataFrame, models: Sequence[str]) -> list[Score]:
                 model,
                 float(mwh.sum() / hours.sum()),
                 float(mwh.sum() / flat_mwh.sum()) if flat_mwh.any() else None,
-                float(hours[periods[model] >= periods["load_mw"]].sum() / hours.sum()),
+                float(hours[_short_mwh(periods, model) <= 0].sum() / hours.sum()),
                 _total(mwh, flat_mwh, days),
                 _total(money, flat_cost, days) if money.notna().any() else None,
             )
         )
     return scores
+
+
+def _short_mwh(periods: pd.DataFrame, model: str) -> "pd.Series[float]":
+    short = periods["load_mw"] - periods[model]
+    is_rounding = short.abs() <= 1e-9 * periods["load_mw"].abs()
+    return short.mask(is_rounding, 0.0) * periods["hours"]
 
 
 def _total(own: "pd.Series[float]", flat: "pd.Series[float]", days: "pd.Series[date]") -> Total:
@@ -72,11 +77,11 @@ def _total(own: "pd.Series[float]", flat: "pd.Series[float]", days: "pd.Series[d
 
 
 def interval_of_sum(daily: Floats) -> tuple[float, float] | None:
-    """By a circular block bootstrap, seeded so that a report can be made again."""
-    if len(daily) < _LEAST_DAYS:
+    """Student's t, on the means of consecutive weeks."""
+    from scipy.stats import t
+
+    if (weeks := len(daily) // _BLOCK_DAYS) < _LEAST_WEEKS:
         return None
-    blocks = -(-len(daily) // _BLOCK_DAYS)
-    starts = np.random.default_rng(0).integers(len(daily), size=(_RESAMPLES, blocks, 1))
-    days = (starts + np.arange(_BLOCK_DAYS)).reshape(_RESAMPLES, -1)[:, : len(daily)]
-    low, high = np.quantile(daily.take(days, mode="wrap").sum(axis=1), (0.025, 0.975))
-    return float(low), float(high)
+    means = np.array([week.mean() for week in np.array_split(daily, weeks)])
+    half = len(daily) * t.ppf(0.975, weeks - 1) * means.std(ddof=1) / weeks**0.5
+    return float(daily.sum() - half), float(daily.sum() + half)

@@ -5,7 +5,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, SecretStr, field_validator, model_validator
 
-from stepbid.config.section import Plugin, Section, Zone
+from stepbid.config.section import Location, Plugin, Section, Zone
 
 LoadUnit = Literal["W", "kW", "MW", "GW", "Wh", "kWh", "MWh", "GWh"]
 _MEGA = {"W": 1e-6, "kW": 1e-3, "MW": 1.0, "GW": 1e3}
@@ -24,7 +24,7 @@ class Database(Section):
 
 
 class Store(Database):
-    export_dir: Path = Path("bids")
+    export_dir: Location = Path("bids")
 
 
 class Mapping(Section):

@@ -1,5 +1,6 @@
 """What every table of the settings has in common."""
 
+from pathlib import Path
 from typing import Annotated, Any
 from zoneinfo import ZoneInfo
 
@@ -56,6 +57,16 @@ def _variable(name: str) -> str:
     return name
 
 
+def _expanded(path: Path) -> Path:
+    try:
+        if "\0" not in str(path):
+            return path.expanduser()
+    except RuntimeError:
+        pass
+    raise ValueError("is not a path on this machine")
+
+
+Location = Annotated[Path, AfterValidator(_expanded)]
 Variable = Annotated[str, AfterValidator(_variable)]
 Zone = Annotated[str, AfterValidator(known_zone)]
 Name = Annotated[str, AfterValidator(_printable)]

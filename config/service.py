@@ -1,11 +1,10 @@
 """Settings for running unattended."""
 
-from pathlib import Path
 from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
-from stepbid.config.section import Name, Section, Variable
+from stepbid.config.section import Location, Name, Section, Variable
 from stepbid.config.transports import Https
 
 Minutes = Annotated[float, Field(gt=0, le=20 * 60)]
@@ -42,6 +41,6 @@ class Account(Section):
 class Web(Section):
     host: Name = "127.0.0.1"
     port: Annotated[int, Field(ge=0, le=65_535)] = 8750
-    cert_file: Path | None = None
-    key_file: Path | None = None
+    cert_file: Location | None = None
+    key_file: Location | None = None
     users: dict[Name, Account] = {}

@@ -7,7 +7,7 @@ from urllib.parse import urlsplit
 
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
-from stepbid.config.section import Name, Plugin, Section, Variable
+from stepbid.config.section import Location, Name, Plugin, Section, Variable
 
 
 def is_loopback(host: str) -> bool:
@@ -45,12 +45,12 @@ class Remote(Section):
 
 
 class Https(Remote):
-    ca_file: Path | None = None
+    ca_file: Location | None = None
 
 
 class Outbox(Section):
     type: Literal["outbox"]
-    folder: Path
+    folder: Location
 
 
 class Sftp(Remote):
@@ -59,8 +59,8 @@ class Sftp(Remote):
     port: Annotated[int, Field(ge=1, le=65_535)] = 22
     username: Name
     password_env: Variable | None = None
-    key_file: Path | None = None
-    known_hosts: Path = Path("~/.ssh/known_hosts")
+    key_file: Location | None = None
+    known_hosts: Location = Field(default=Path("~/.ssh/known_hosts"), validate_default=True)
     folder: str = "."
 
     @model_validator(mode="after")
@@ -88,7 +88,7 @@ class NordPool(Https):
 
 class Practice(Section):
     type: Literal["practice"]
-    file: Path = Path("practice-exchange.json")
+    file: Location = Path("practice-exchange.json")
 
 
 _BUILT_IN: dict[str, type[Section]] = {

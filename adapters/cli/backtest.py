@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
 from datetime import date
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, Literal, get_args
@@ -22,8 +21,7 @@ from stepbid.adapters.cli.options import (
 
 if TYPE_CHECKING:
     from stepbid.adapters.reports.backtest import Report
-    from stepbid.bidding.backtest import Subject, Trades
-    from stepbid.config.portfolio import ModelName
+    from stepbid.bidding.backtest import Subject
     from stepbid.config.settings import Compute
 
 Model = Literal["auto", "boosted", "similar", "pooled", "flat", "last-week"]
@@ -81,9 +79,13 @@ def backtest(
         raise typer.BadParameter("is before --from", param_hint="--to")
     if config and any((timezone, market, time, price, load, feature, decimal)):
         raise typer.BadParameter("with --config, the zone, market and columns come from there")
+    if file and portfolio:
+        raise typer.BadParameter("goes with --config, not with a file", param_hint="--portfolio")
+    taken = {(file or config or Path()).resolve()}
     for target in filter(None, (out, html)):
-        if not target.parent.is_dir() or target.resolve() == (file or config or Path()).resolve():
-            raise typer.BadParameter(f"{target} is the input, or its folder does not exist")
+        if not target.parent.is_dir() or target.is_dir() or target.resolve() in taken:
+            raise typer.BadParameter(f"{target} is a folder, has none, or is named twice")
+        taken.add(target.resolve())
     changes = _checked(
         model=model,
         max_steps=steps and parse_steps(steps),
@@ -157,49 +159,25 @@ def _zone(name: str | None) -> str:
 def _run(
     title: str,
     subject: Subject,
-    models: list[ModelName],
+    models: list[str],
     first: date,
     last: date | None,
     compute: Compute,
 ) -> Report:
     from stepbid.adapters.reports.backtest import Report
+    from stepbid.adapters.reports.backtest_notes import notes_on
     from stepbid.adapters.workers import WorkerPool
-    from stepbid.bidding.backtest import BASELINES, backtest
+    from stepbid.bidding.backtest import BASELINES, PLAIN, backtest
     from stepbid.bidding.scores import score
 
-    models = list(dict.fromkeys((*models, *BASELINES)))
+    portfolio = subject.portfolio
+    has_quantile = portfolio.quantile != "mean" and (portfolio.quantile or portfolio.short_cost)
+    models = list(dict.fromkeys((*models, *BASELINES, *([PLAIN] if has_quantile else []))))
     with terminal.progress_bar("bidding day by day") as advance:
         trades = backtest(subject, models, first, last, WorkerPool(compute), advance)
-    zone, notes = subject.auction(first).rules.timezone, list(_notes(subject, trades))
+    zone, notes = subject.auction(first).rules.timezone, list(notes_on(subject, trades))
     scores = score(trades.periods, models)
     return Report(title, subject.portfolio.model, trades.periods, scores, zone, notes)
-
-
-def _notes(subject: Subject, trades: Trades) -> Iterator[str]:
-    from stepbid.bidding.history import align, counted, total
-
-    portfolio, archive, periods = subject.portfolio, subject.archive, trades.periods
-    grid = f"on the grid of {portfolio.market}" if subject.rounded else "with no rounding"
-    calendar = f"Public holidays: {portfolio.holidays}. " if portfolio.holidays else ""
-    yield f"{calendar}Curves have at most {portfolio.max_steps} steps, {grid}."
-    if len(quantiles := periods["quantile"].dropna()):
-        ends = dict.fromkeys(f"{end:.3g}" for end in (quantiles.min(), quantiles.max()))
-        yield f"Every model, the flat ones too, bid the quantile {' to '.join(ends)}."
-    unsettled = (periods["short_cost"] + periods["long_cost"]).isna()
-    if unsettled.all():
-        yield "For money, give imbalance prices, or --short-cost and --long-cost."
-    elif unsettled.any():
-        yield f"{unsettled.sum():,} periods have no imbalance price, and count only in MWh."
-    if portfolio.features:
-        yield "Features must be forecasts from before the gate; measured values flatter the result."
-    if (periods["load_mw"] < portfolio.min_load_mw).any():
-        yield f"Some load is below {portfolio.min_load_mw:g} MW, the lowest level; see --min-load."
-    if trades.days_without_a_bid:
-        yield f"{trades.days_without_a_bid} days lack history, price or load, and are not scored."
-    for model, days in trades.fallback_days.items():
-        yield f"{model} fell back to similar on {days} days."
-    if left_out := align(archive.day_ahead, total(list(archive.meters.values()))).left_out:
-        yield f"Left out: {counted(left_out)}."
 
 
 def _show(report: Report, as_json: bool) -> None:

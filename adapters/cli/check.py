@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Iterator
 from datetime import datetime
 from functools import partial
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
@@ -17,7 +17,11 @@ if TYPE_CHECKING:
     from stepbid.config.portfolio import Portfolio
 
 
-def check(config: Config = DEFAULT_CONFIG, as_of: AsOf = None) -> None:
+def check(
+    config: Config = DEFAULT_CONFIG,
+    as_of: AsOf = None,
+    alert: Annotated[bool, typer.Option("--alert", help="Also post a test alert.")] = False,
+) -> None:
     """Test the settings, the connections and each portfolio's data."""
     from stepbid.adapters.wiring import Wiring
     from stepbid.bidding.errors import StepbidError
@@ -25,7 +29,7 @@ def check(config: Config = DEFAULT_CONFIG, as_of: AsOf = None) -> None:
     passed = True
     with Wiring(config) as wiring:
         say(f"ok    settings in {config}")
-        for subject, test in _tests(wiring, as_of or wiring.desk.clock()):
+        for subject, test in _tests(wiring, as_of or wiring.desk.clock(), alert):
             try:
                 findings, doubts = test() or ([], [])
             except StepbidError as error:
@@ -40,7 +44,7 @@ def check(config: Config = DEFAULT_CONFIG, as_of: AsOf = None) -> None:
 
 
 def _tests(
-    wiring: Wiring, now: datetime
+    wiring: Wiring, now: datetime, alert: bool
 ) -> Iterator[tuple[str, Callable[[], tuple[list[str], list[str]] | None]]]:
     from stepbid.adapters.sources.sql import SqlSource
 
@@ -54,8 +58,23 @@ def _tests(
     for name, transport in wiring.desk.transports.items():
         if test := getattr(transport, "check", None):
             yield f'transport "{name}"', test
+    if alert or settings.alerts.webhook_url_env:
+        yield "webhook", partial(_test_webhook, wiring, alert)
     for portfolio in settings.portfolios:
         yield f'portfolio "{portfolio.name}"', partial(_inspect, wiring, portfolio, now)
+
+
+def _test_webhook(wiring: Wiring, post: bool) -> tuple[list[str], list[str]]:
+    from stepbid.adapters.service.webhook import Notifier
+    from stepbid.bidding.errors import SettingsError
+    from stepbid.bidding.trading.alerts import Alert
+
+    if wiring.settings.alerts.webhook_url_env is None:
+        raise SettingsError("alerts.webhook_url_env is not set")
+    notify = Notifier(wiring.settings.alerts, wiring.folder, wiring.desk.clock)
+    if post:
+        notify(Alert("test", "this is `stepbid check`", occasion=wiring.desk.clock()))
+    return ["a test alert was posted" if post else "--alert posts a test alert"], []
 
 
 def _inspect(wiring: Wiring, portfolio: Portfolio, now: datetime) -> tuple[list[str], list[str]]:
@@ -84,6 +103,8 @@ def _inspect(wiring: Wiring, portfolio: Portfolio, now: datetime) -> tuple[list[
     scheduled = ", ".join(wiring.settings.scheduled_auctions(portfolio)) or "no auction"
     way = f'sent by "{portfolio.transport}"' if portfolio.transport else "only exported"
     findings.append(f"scheduled for {scheduled}; {way}")
+    if auction.rules.format == "ercot" and not portfolio.qse:
+        findings.append("without qse, a revision that drops a block cannot be sent")
     for name, series in known.features.items():
         findings.append(f"{name} runs to {in_words(series.end[-1])}" if series else f"no {name}")
     if portfolio.quantile == "auto":

@@ -30,9 +30,7 @@ def serve(
     web = read_settings(config).web
     host, port = host or web.host, web.port if port is None else port
     with Stepbid(config) as desk, _listen(host, port) as listener:
-        files = (
-            path and config.parent / path.expanduser() for path in (web.cert_file, web.key_file)
-        )
+        files = (path and config.parent / path for path in (web.cert_file, web.key_file))
         server = _server(desk.asgi_app(), *files)
         log_as_json()
         scheduler = BackgroundScheduler(timezone="UTC")

@@ -14,7 +14,7 @@ def status(config: Config = DEFAULT_CONFIG, as_json: Json = False) -> None:
     from stepbid.adapters.wiring import Wiring
     from stepbid.bidding.trading.overview import overview
 
-    with Wiring(config) as wiring:
+    with Wiring(config, store_only=True) as wiring:
         seen = overview(wiring.desk)
     say_board(seen, as_json=as_json)
     overdue = [entry for entry in seen.entries if entry.overdue]
@@ -31,7 +31,7 @@ def stop(
     from stepbid.adapters.wiring import Wiring
     from stepbid.bidding.trading.switch import stop_submission
 
-    with Wiring(config) as wiring:
+    with Wiring(config, store_only=True) as wiring:
         stop_submission(wiring.desk, operator(), reason)
     tell("All submission is stopped. What was sent stays live. `stepbid resume` starts it again.")
 
@@ -41,6 +41,6 @@ def resume(config: Config = DEFAULT_CONFIG) -> None:
     from stepbid.adapters.wiring import Wiring
     from stepbid.bidding.trading.switch import resume_submission
 
-    with Wiring(config) as wiring:
+    with Wiring(config, store_only=True) as wiring:
         resume_submission(wiring.desk, operator())
     tell("Submission is on.")

@@ -38,6 +38,8 @@ def read_series(
         *(Wanted([name], "--feature") for name in features),
     ]
     table = read_table(path, wanted, optional=list(_SETTLEMENT.values()))
+    if any(column.name == table.columns[2].name for column in table.columns[3:]):
+        raise FileError("the load cannot be its own feature")
     stamps, left_out = _stamps(table.columns[0], zone)
     columns = table.columns[1:]
     numbers = read_numbers(columns, table.separator, decimal)

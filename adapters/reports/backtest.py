@@ -53,6 +53,8 @@ class Report:
         total, what = chosen.imbalance_mwh, "MWh of imbalance"
         if chosen.cost:
             total, what = chosen.cost, "in imbalance costs"
+            if (priced := cost(self.periods, REFERENCE).notna().mean()) < 0.99:
+                what += f", in the {priced:.0%} of the periods that have imbalance prices"
         doubt = ""
         if total.interval is None or total.interval[0] <= 0 <= total.interval[1]:
             doubt = " These days cannot tell that from chance."
@@ -73,7 +75,7 @@ class Report:
 
     def as_csv(self) -> bytes:
         periods = self.periods
-        table = periods[["price", "load_mw", "quantile"]].assign(
+        table = periods[["price", "load_mw", "quantile", "short_cost", "long_cost"]].assign(
             cleared_mw=periods[self.model], cost=cost(periods, self.model)
         )
         for score in self.scores:

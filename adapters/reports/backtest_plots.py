@@ -23,6 +23,7 @@ _COLOURS = {
     "similar": "#4c78a8",
     "pooled": "#b279a2",
     "flat": "#555555",
+    "flat-mean": "#aaaaaa",
     "last-week": "#c9a227",
 }
 
@@ -35,7 +36,7 @@ def plots(report: Report) -> Iterator[tuple[str, str]]:
         caption = draw(axes, report)
         axes.spines[["top", "right"]].set_visible(False)
         axes.grid(alpha=0.2)
-        axes.ticklabel_format(axis="y", style="plain", useOffset=False)
+        axes.yaxis.set_major_formatter("{x:,.10g}")
         figure.legend(loc="outside right upper", frameon=False)
         figure.savefig(
             image := io.BytesIO(), format="svg", metadata={"Date": None, "Creator": None}
@@ -65,11 +66,12 @@ def _by_hour(axes: Axes, report: Report) -> str:
 
 def _last_week(axes: Axes, report: Report) -> str:
     week = report.periods[report.periods.index > report.periods.index[-1] - pd.Timedelta(days=7)]
+    week = week.tz_convert(report.timezone).tz_localize(None)
     axes.fill_between(week.index, week["load_mw"], step="post", color="#d5dbe3", label="load")
     for model in dict.fromkeys((REFERENCE, report.model)):
         _line(axes, week[model], model, report, "steps-post")
     _date_axis(axes)
-    axes.set(xlabel="UTC", ylabel="MW")
+    axes.set(xlabel=report.timezone, ylabel="MW")
     return "The last week: what was bought, and what was used"
 
 

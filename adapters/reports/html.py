@@ -47,7 +47,7 @@ def countdown(left: timedelta) -> str:
     return (
         f"{minutes // 60} h {minutes % 60:02} min"
         if minutes >= 60
-        else f"{minutes}:{seconds:02} min"
+        else f"{minutes} min {seconds:02} s"
     )
 
 

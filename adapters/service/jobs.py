@@ -46,8 +46,11 @@ class Service:
             wait(self._under_way.values())
 
     def failing_jobs(self) -> list[str]:
-        patience = max(120, 3 * self.desk.settings.schedule.tick_seconds)
-        silent = [name for name, at in self._ticked.items() if monotonic() - at > patience]
+        timing = self.desk.settings.schedule
+        patience = dict.fromkeys(self._work, 120 + timing.tick_seconds)
+        if self._running["fit"].locked():  # it may rightly be at work for many minutes
+            patience["fit"] += 60 * timing.lead_minutes / 2
+        silent = [name for name, at in self._ticked.items() if monotonic() - at > patience[name]]
         return sorted({*silent, *(self._trouble.keys() & self._work.keys())})
 
     def close(self) -> None:
@@ -56,8 +59,6 @@ class Service:
             pool.shutdown(cancel_futures=True)
 
     def _run(self, name: str) -> None:
-        if name == "fit":  # it may rightly be at work for many minutes
-            self._ticked[name] = monotonic()
         if self._running[name].acquire(blocking=False):
             try:
                 self._guarded(name, self._work[name])

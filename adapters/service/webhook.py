@@ -1,6 +1,5 @@
-"""Alerts go to the log, and to a webhook if one is set. Its URL is a secret."""
+"""Post alerts to the webhook, if one is set. Its URL is a secret."""
 
-import logging
 from collections.abc import Callable
 from datetime import datetime
 from pathlib import Path
@@ -13,13 +12,10 @@ from stepbid.bidding.trading.alerts import Alert
 from stepbid.config.service import Alerts
 from stepbid.config.transports import secure_url
 
-log = logging.getLogger("stepbid.alerts")
-
 
 class Notifier:
     def __init__(self, settings: Alerts, folder: Path, clock: Callable[[], datetime]) -> None:
         self._client, self._clock, self._url = Client(settings, folder), clock, None
-        self._last_logged = ""
         if variable := settings.webhook_url_env:
             try:
                 self._url = secure_url(secret(variable).strip())
@@ -30,18 +26,15 @@ class Notifier:
             self._client.secrets |= set(pieces)
 
     def __call__(self, alert: Alert) -> None:
-        fields: dict[str, str] = {"alert": alert.kind, "id": alert.id}
-        if duty := alert.duty:
-            fields |= {key: str(value) for key, value in duty.slot._asdict().items()}
-            fields["gate"] = duty.gate.isoformat()
-        if alert.id != self._last_logged:
-            log.warning("%s", alert, extra={"stepbid": fields})
-            self._last_logged = alert.id
         if self._url is None:
             return
         # Chat tools show `text`, and would read <…> in it as a link or a mention.
         text = f"stepbid {alert}".replace("&", "&amp;").replace("<", "&lt;").replace(">", "&gt;")
-        body = fields | {"at": self._clock().isoformat(), "message": alert.message, "text": text}
+        body = alert.fields | {
+            "at": self._clock().isoformat(),
+            "message": alert.message,
+            "text": text,
+        }
         reply = self._client.call("POST", self._url, "the webhook", json=body)
         if not reply.ok:
             raise reply.failure("the webhook")

@@ -1,7 +1,7 @@
 """Revisions and events in SQL. Rows are only ever added."""
 
 import json
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 from datetime import date, datetime
@@ -14,6 +14,7 @@ from stepbid.adapters.store.tables import events, files, revisions
 from stepbid.bidding.errors import NotFoundError, StoreError
 from stepbid.bidding.revisions import Draft, Revision
 from stepbid.bidding.trading.journal import Case, Event, Slot
+from stepbid.config.markets import AUCTIONS
 
 _LOCK = int.from_bytes(b"stepbid")
 
@@ -77,11 +78,23 @@ class SqlStore:
         with self._transaction() as connection:
             return journal.stop(connection)
 
-    def began(self, portfolio: str) -> datetime | None:
-        query = sa.select(events.c.at).filter_by(portfolio=portfolio).order_by(events.c.id).limit(1)
+    def beginnings(self, portfolios: Iterable[str]) -> dict[tuple[str, str], datetime]:
+        first = sa.select(events.c.at).order_by(events.c.id).limit(1)
+        query = sa.select(
+            *(
+                first.filter_by(portfolio=sa.bindparam("name"), auction=auction).scalar_subquery()
+                for auction in AUCTIONS
+            )
+        )
         with self._transaction() as connection:
-            first = connection.scalar(query)
-        return datetime.fromisoformat(first) if first else None
+            return {
+                (name, auction): datetime.fromisoformat(at)
+                for name in portfolios
+                for auction, at in zip(
+                    AUCTIONS, connection.execute(query, {"name": name}).one(), strict=True
+                )
+                if at
+            }
 
     @contextmanager
     def _transaction(self, *, locked: bool = False) -> Iterator[sa.Connection]:

@@ -46,6 +46,6 @@ events = sa.Table(
     sa.Column("actor", sa.String(200)),
     sa.Column("details", sa.Text, nullable=False),
     sa.Index("stepbid_events_by_day", "day", "portfolio", "auction"),
-    sa.Index("stepbid_events_by_portfolio", "portfolio", "id"),
+    sa.Index("stepbid_events_by_portfolio", "portfolio", "auction", "id"),
     sqlite_autoincrement=True,
 )

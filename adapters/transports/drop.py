@@ -4,8 +4,9 @@ Once a file has been taken, its absence no longer tells whether it was ever ther
 staged under a hidden name, and the rename is the send: a staged file that is gone was delivered.
 """
 
+import os
 from collections.abc import Callable, Iterator
-from contextlib import AbstractContextManager, contextmanager, suppress
+from contextlib import AbstractContextManager, contextmanager
 from pathlib import Path
 from typing import Protocol
 
@@ -15,6 +16,10 @@ from stepbid.bidding.trading.orders import Order, Receipt
 
 
 class Folder(Protocol):
+    @property
+    def identity(self) -> str:
+        """Tells it from another at the same path, as when a share has been unmounted."""
+
     def write(self, name: str, content: bytes) -> None:
         """The name appears only when all the content is there."""
 
@@ -29,10 +34,11 @@ class Drop:
 
     def send(self, order: Order) -> Receipt:
         with self._opened() as folder:
-            if not order.tried_before:
+            self._require_same(folder, order)
+            if order.earlier_try is None:
                 for name, content in order.files.items():
                     folder.write(_staged(name), content)
-            order.commit()
+            order.commit(folder.identity)
             # The bid goes last, so that whoever sees it also finds its list of cancellations.
             for name in reversed(list(order.files)):
                 if folder.has(_staged(name)):
@@ -41,12 +47,17 @@ class Drop:
 
     def find(self, order: Order) -> Receipt | None:
         with self._opened() as folder:
+            self._require_same(folder, order)
             waiting = any(folder.has(_staged(name)) for name in order.files)
         return None if waiting else self._receipt(order)
 
     def check(self) -> None:
         with self._opened():
             pass
+
+    def _require_same(self, folder: Folder, order: Order) -> None:
+        if order.earlier_try not in (None, folder.identity):
+            raise TransportError(f"{self._place} is not the folder in which the file was staged")
 
     def _receipt(self, order: Order) -> Receipt:
         return Receipt("delivered", f"{', '.join(order.files)} left in {self._place}")
@@ -57,15 +68,19 @@ def _staged(name: str) -> str:
 
 
 class LocalFolder:
-    def __init__(self, path: Path) -> None:
-        self._path = path
+    def __init__(self, path: Path, *, create: bool) -> None:
+        self._path, self._create = path, create
+
+    @property
+    def identity(self) -> str:
+        return f"inode {self._path.stat().st_ino}"
 
     @contextmanager
     def opened(self) -> Iterator[Folder]:
         try:
-            # Its parents are not made: a share that is not mounted must not become a local folder.
-            with suppress(FileExistsError):
-                self._path.mkdir()
+            if self._create:
+                self._path.mkdir(parents=True, exist_ok=True)
+            os.scandir(self._path).close()
             yield self
         except OSError as error:
             raise TransportError(f"cannot write to {self._path}: {error.strerror}") from None

@@ -3,15 +3,15 @@
 import hashlib
 from base64 import b64encode
 from pathlib import Path
-from typing import Any, Literal
+from typing import Any
 
 from stepbid.adapters.environment import secret
 from stepbid.adapters.https import Client, Reply
 from stepbid.bidding.errors import SettingsError
-from stepbid.bidding.trading.orders import Order, Receipt
+from stepbid.bidding.trading.orders import Order, Outcome, Receipt
 from stepbid.config.transports import Gateway
 
-_OUTCOMES: dict[str, Literal["pending", "delivered", "accepted", "refused"]] = {
+_OUTCOMES: dict[str, Outcome] = {
     "pending": "pending",
     "delivered": "delivered",
     "accepted": "accepted",

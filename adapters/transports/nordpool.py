@@ -88,12 +88,14 @@ class NordPoolApi:
             raise unpublished
         path, whose = f"/auctions/{quote(details.id, safe='')}/trades", _whose(portfolio)
         reply = self._session.call("GET", path, params=whose)
-        if reply.status == 404:
-            if any(each.is_active for each in self._orders(details.id, portfolio)):
-                raise unpublished
-            return NOTHING
-        results = api.parsed(reply, list[api.Trades], f"GET {path}")
-        trades = [t for each in results if _is_of(portfolio, each) for t in each.trades or ()]
+        results = [] if reply.status == 404 else api.parsed(reply, list[api.Trades], f"GET {path}")
+        ours = [each.trades for each in results if _is_of(portfolio, each)]
+        # Silence means no trade only where there was no order.
+        if (not ours or None in ours) and any(
+            o.is_active for o in self._orders(details.id, portfolio)
+        ):
+            raise UnknownPositionError(f"the exchange gives no result for the {auction.name} order")
+        trades = [trade for each in ours for trade in each or ()]
         if any(trade.status != "Final" or trade.side not in ("Buy", "Sell") for trade in trades):
             raise unpublished
         return _net(trades, auction)
@@ -109,7 +111,14 @@ class NordPoolApi:
         if not active:
             if order.withdrawal:
                 return Receipt("accepted", "no order is left at the exchange")
-            return self._conflict(found[-1], "cancelled") if found and order.sent_before else None
+            # One that was cancelled before we sent anything is not ours.
+            since = order.first_sent
+            gone = [
+                o
+                for o in found
+                if since and (order.replaces or not o.modified or o.modified > since)
+            ]
+            return self._conflict(gone[-1], "cancelled") if gone else None
 
         kept, *doubles = sorted(active, key=lambda each: each.points != wanted)
         for each in doubles:

@@ -2,13 +2,21 @@
 
 from base64 import b64encode
 from collections.abc import Callable
+from datetime import UTC, datetime
 from decimal import Decimal
 from pathlib import Path
 from threading import Lock
 from time import monotonic
-from typing import Any, TypeVar
+from typing import Annotated, Any, TypeVar
 
-from pydantic import AwareDatetime, BaseModel, ConfigDict, TypeAdapter, ValidationError
+from pydantic import (
+    AfterValidator,
+    AwareDatetime,
+    BaseModel,
+    ConfigDict,
+    TypeAdapter,
+    ValidationError,
+)
 from pydantic.alias_generators import to_camel
 
 from stepbid.adapters.environment import secret
@@ -76,6 +84,10 @@ def parsed(reply: Reply, shape: type[T], doing: str) -> T:
         return TypeAdapter(shape).validate_python(reply.json if reply.ok else None)
     except ValidationError:
         raise reply.failure(doing) from None
+
+
+def _utc_unless_said(instant: datetime) -> datetime:
+    return instant if instant.tzinfo else instant.replace(tzinfo=UTC)
 
 
 class _Grant(BaseModel):
@@ -156,6 +168,7 @@ class CurveOrder(Request):
     order_id: str
     state: str
     modifier: str | None = None
+    modified: Annotated[datetime, AfterValidator(_utc_unless_said)] | None = None
 
     @property
     def is_active(self) -> bool:

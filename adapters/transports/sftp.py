@@ -22,7 +22,7 @@ _QUIET.setLevel(logging.CRITICAL)
 @contextmanager
 def opened(settings: Sftp, home: Path) -> Iterator[Folder]:
     password = secret(settings.password_env) if settings.password_env else None
-    seconds, known_hosts = settings.timeout_seconds, home / settings.known_hosts.expanduser()
+    seconds, known_hosts = settings.timeout_seconds, home / settings.known_hosts
     try:
         with paramiko.SSHClient() as client:
             client.set_log_channel(_QUIET.name)
@@ -32,7 +32,7 @@ def opened(settings: Sftp, home: Path) -> Iterator[Folder]:
                 settings.port,
                 settings.username,
                 password,  # also unlocks a key
-                key_filename=str(home / key.expanduser()) if (key := settings.key_file) else None,
+                key_filename=str(home / key) if (key := settings.key_file) else None,
                 allow_agent=False,
                 look_for_keys=False,
                 timeout=seconds,
@@ -61,6 +61,8 @@ def _start_sftp(client: paramiko.SSHClient, seconds: float) -> paramiko.SFTPClie
 
 
 class _RemoteFolder:
+    identity = ""  # SFTP tells none, but the folder is never made by us
+
     def __init__(self, sftp: paramiko.SFTPClient, path: str) -> None:
         self._sftp = sftp
         try:

@@ -36,19 +36,17 @@ def groups(seen: Overview, *, closed: bool) -> list[Group]:
         when, left = f"{at.astimezone(zone):%a %H:%M %Z}", at - seen.now
         if at <= seen.now:
             return Markup("{}").format(when)
-        cell = Markup('<span class="left" data-seconds="{}">{}</span> <div class="quiet">{}</div>')
+        cell = Markup('<span class="left" data-seconds="{}">{}</span> <span class="when">{}</span>')
         return cell.format(int(left.total_seconds()), countdown(left), when)
 
     def row(entry: Entry) -> Row:
         (portfolio, auction, day), latest = entry.duty.slot, entry.case.latest
         link = f"/bid?portfolio={quote(portfolio, safe='')}&auction={auction}&day={day}"
-        said = dict.fromkeys(
-            [entry.detail] if entry.state == "held" else [entry.detail, *entry.warnings]
-        )
+        said = [entry.detail, *(each for each in entry.warnings if each not in entry.detail)]
         return Row(
             link=f"/revisions/{latest.revision}" if latest else link,
             portfolio=portfolio,
-            auction=f"{auction}, {day:%a %d %b}",
+            auction=f"{auction}, {day:%d %b}",
             gate=gate(entry.duty.gate, entry.duty.auction.rules.zone),
             state=entry.state,
             overdue=entry.overdue and entry.state != "missed",

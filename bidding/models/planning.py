@@ -89,8 +89,10 @@ def _forecast(
 ) -> tuple[Floats, ModelChoice]:
     """MW by slot of the day and price cell."""
     profiles = Profiles(known, auction, calendar)
-    if profiles.load_lag > LONGEST_LAG_DAYS or np.isnan(profiles.week_load[-1]).any():
-        raise _TooLittleError("there is no recent load for some time of day")
+    is_flat = portfolio.model in ("flat", "last-week")
+    too_late = profiles.load_lag > LONGEST_LAG_DAYS and not is_flat
+    if too_late or np.isnan(profiles.week_load[-1]).any():
+        raise _TooLittleError("there is no recent load")
     responses = Responses(profiles, Timeline.of(known.history, calendar), portfolio, memory)
     needs_record = portfolio.model == "auto" or quantile is not None
     learns = responses.can_learn(with_record=needs_record)
@@ -104,14 +106,17 @@ def _forecast(
     shares, errors, reason = np.ones(1), {}, "as set"
     if needs_record:
         load, forecasts, days = responses.record(names)
-        if days < LEAST_RECORD_DAYS:
+        if days < LEAST_RECORD_DAYS and is_flat:  # it must stay blind to price
+            quantile, reason = None, "as set, at the mean until it has a record"
+        elif days < LEAST_RECORD_DAYS:
             raise _TooLittleError(f"its record has {days} of the {LEAST_RECORD_DAYS} days it needs")
         if len(names) > 1:
             shares = best_mix(load, forecasts)
             reason = f"the mix that missed least on {days} days it had not seen"
             reason += "" if learns else "; the history is too short for learned models"
-        misses = np.abs(forecasts - load[:, None]).mean(axis=0)
-        errors = dict(zip(names, misses.tolist(), strict=True))
+        if days:
+            misses = np.abs(forecasts - load[:, None]).mean(axis=0)
+            errors = dict(zip(names, misses.tolist(), strict=True))
 
     used = [(name, float(share)) for name, share in zip(names, shares, strict=True) if share]
     mw = np.sum([share * responses.tomorrow(name, cells.means) for name, share in used], axis=0)

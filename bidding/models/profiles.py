@@ -49,7 +49,7 @@ class Profiles:
         self.features = {name: self._table(series) for name, series in known.features.items()}
 
         self.newest_load = _filled(before(self.load, self.load_lag))
-        self.week_load = weekly_mean(before(self.load, self.load_lag))
+        self.week_load = _bridged(weekly_mean(before(self.load, self.load_lag)))
         same_weekday = -(-self.load_lag // 7) * 7
         self.last_week_load = self._or_week_load(before(self.load, same_weekday))
         self.like_days_load = self._or_week_load(self._like_days())
@@ -123,3 +123,12 @@ def _mean(values: Floats) -> Floats:
 
 def _filled(table: Floats) -> Floats:
     return pd.DataFrame(table).ffill(limit=_FILL_DAYS).to_numpy()
+
+
+def _bridged(table: Floats) -> Floats:
+    """A time of day that is never metered takes after those around it."""
+    table, slots = table.copy(), np.arange(table.shape[1])
+    for day in table:
+        if not (known := np.isfinite(day)).all() and known.any():
+            day[:] = np.interp(slots, slots[known], day[known], period=len(slots))
+    return table

@@ -51,9 +51,10 @@ class Responses:
         ]
 
     def can_learn(self, *, with_record: bool) -> bool:
-        rows = self._training_rows(self._record.start if with_record else self._monday)
-        usable = np.isfinite(self._profiles.load[rows] + self._profiles.week_load[rows])
-        return bool(usable.sum() >= LEAST_TRAINING_DAYS * self._profiles.slots)
+        profiles, mondays = self._profiles, [self._monday, *([self._record.start] * with_record)]
+        usable = np.isfinite(profiles.load + profiles.week_load + profiles.week_price)
+        least = min(usable[self._training_rows(monday)].sum() for monday in mondays)
+        return bool(least >= LEAST_TRAINING_DAYS * profiles.slots)
 
     def tomorrow(self, name: str, prices: Floats) -> Floats:
         """MW by slot and price."""

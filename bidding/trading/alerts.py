@@ -1,5 +1,6 @@
 """What a person should be told. Alerts follow from the case, so none is lost in a crash."""
 
+import re
 from collections.abc import Iterator
 from dataclasses import dataclass
 from datetime import datetime
@@ -24,24 +25,39 @@ class Alert:
     def id(self) -> str:
         return hash_of(self.kind, self.duty and str(self.duty.slot), str(self.occasion))[:16]
 
+    @property
+    def fields(self) -> dict[str, str]:
+        fields = {"alert": self.kind, "id": self.id}
+        if self.duty:
+            fields |= {key: str(value) for key, value in self.duty.slot._asdict().items()}
+            fields["gate"] = self.duty.gate.isoformat()
+        return fields
+
     def __str__(self) -> str:
         return f"{self.kind}: {f'{self.duty.slot}: ' if self.duty else ''}{self.message}"
 
 
 def untold(duty: Duty, case: Case, now: datetime, stop: Event | None) -> list[Alert]:
     told = {event.data["id"] for event in case.all("alerted")}
-    alerts = [Alert(kind, text, duty, occasion) for kind, text, occasion in _events(case)]
+    alerts = [Alert(kind, text, duty, occasion) for kind, text, occasion in _events(duty, case)]
     if now < duty.gate:
         alerts += (Alert(k, text, duty, each) for k, text, each in _risks(duty, case, now, stop))
     return list({alert.id: alert for alert in alerts if alert.id not in told}.values())
 
 
-def _events(case: Case) -> Iterator[tuple[str, str, object]]:
+def _events(duty: Duty, case: Case) -> Iterator[tuple[str, str, object]]:
     for event in case.events:
         if event.kind in ("refused", "conflict", "unwritten"):
             yield event.kind, event.text, event.intent
-        elif event.kind in ("failed", "missed"):
-            yield event.kind, event.text, event.data.get("origin")
+        elif event.kind == "failed":
+            cause = re.sub(r"\d+", "", event.text)  # its times change with every try
+            yield "failed", event.text, (cause, event.at >= duty.due)
+        elif event.kind == "missed":
+            yield "missed", event.text, None
+            if found := case.last("accepted", "delivered", after=event.id):
+                yield "found", f"it was in after all: {found.text}", None
+        elif event.kind == "error" and event.data.get("changed"):
+            yield "changed", event.text, event.revision
         elif event.kind == "drafted" and event.data["origin"] == "fallback":
             yield "fallback", event.text, event.revision
         elif event.kind == "sending" and not event.intent.withdrawal:

@@ -11,6 +11,8 @@ def audit_trail(
     desk: Desk, since: date | None = None, portfolio: str | None = None
 ) -> list[tuple[Slot, Event]]:
     """In order, for delivery from `since` on, which is yesterday unless given."""
+    if portfolio and not portfolio.isprintable():
+        return []
     since = since or desk.clock().date() - DAY
     trail = [(s, e) for s, case in desk.store.cases(since, portfolio).items() for e in case.events]
     trail += [(DESK, e) for e in desk.store.case(DESK).events if (since - e.at.date()).days <= 1]

@@ -2,7 +2,6 @@
 
 from collections.abc import Callable
 from contextlib import suppress
-from dataclasses import replace
 from datetime import date
 
 from stepbid.bidding import review
@@ -98,7 +97,7 @@ def adjust(desk: Desk, number: int, actor: str, change: Adjustment, reason: str 
         "label": f"revision {number} with {change}{why}",
         "settings": settings_of(desk, duty.portfolio, auction),
         "periods": periods,
-        "holds": kept | review.doubts_about_bid(bid),
+        "holds": kept | review.doubts_about_bid(bid, periods),
         "files": write_files(bid, desk.formats(auction.rules)),
     }
     return _supersede(desk, duty, revision, actor, old.model_copy(update=new))
@@ -182,8 +181,7 @@ def _find(desk: Desk, number: int) -> tuple[Duty, Revision]:
         raise DecisionError(f"revision {number} is a replay, and is never sent")
     if (duty := desk.schedule.duty(revision.draft.slot)) is None:
         raise DecisionError(f"the settings no longer have {revision.draft.slot}")
-    gate = min(duty.gate, revision.draft.bid.auction.gate)
-    return replace(duty, auction=replace(duty.auction, gate=gate)), revision
+    return duty.as_known(desk.store.case(duty.slot)), revision
 
 
 def _require_open(desk: Desk, duty: Duty) -> None:

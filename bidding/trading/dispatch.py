@@ -10,7 +10,13 @@ from datetime import datetime, timedelta
 
 from stepbid.bidding.auctions import in_words
 from stepbid.bidding.desk import Desk
-from stepbid.bidding.errors import CalledOffError, StepbidError, StoreError, TransportError
+from stepbid.bidding.errors import (
+    CalledOffError,
+    ChangedFileError,
+    StepbidError,
+    StoreError,
+    TransportError,
+)
 from stepbid.bidding.ports import CancellingFormat
 from stepbid.bidding.revisions import CANCEL_SUFFIX, Revision, hash_of
 from stepbid.bidding.trading import policy
@@ -42,14 +48,16 @@ def next_step(duty: Duty, case: Case, now: datetime, stop: Event | None) -> Even
     if last and last.kind not in ANSWERS and last.lasts(now):
         return None
 
-    until, answer = duty.lease(now), case.last(*ANSWERS)
+    until = duty.lease(now)
     if case.doubt:
         return _event("asking", now, case.doubt.intent, until=until)
     if not stop and now < duty.gate - GATE_MARGIN and (intent := policy.wanted(duty, case, now)):
         why = policy.clearance(duty, case, now) or "the withdrawal"
         return _event("sending", now, intent, why, until)
-    if answer and answer.until and now >= answer.until:
-        return _event("asking", now, answer.intent, until=until)
+    pending = case.live if case.live and case.live.kind == "pending" else None
+    for answer in filter(None, (case.last(*ANSWERS), pending)):
+        if answer.until and now >= answer.until:
+            return _event("asking", now, answer.intent, until=until)
     return None
 
 
@@ -60,6 +68,8 @@ class _Step:
     def take(self) -> None:
         try:
             receipt = self._talk()
+            if not isinstance(receipt, Receipt) and (receipt or self._claim.kind == "sending"):
+                raise TransportError("the transport did not return a Receipt")
         except StoreError:
             raise
         except Exception as error:
@@ -77,7 +87,7 @@ class _Step:
         if self._claim.kind == "asking":
             return transport.find(order)
         if not order.withdrawal and (changed := desk.exporter.changed(revision)):
-            return Receipt("refused", f"not sent: {changed[0].name} was changed on disk")
+            raise ChangedFileError(f"{changed[0].name} was changed on disk; move it away to send")
         return transport.send(order)
 
     def _order(self, revision: Revision, case: Case) -> Order:
@@ -87,6 +97,7 @@ class _Step:
         numbers = sorted({e.intent.revision for e in commits if not e.intent.withdrawal})
         sent = [self._desk.store.load(number).draft.content for number in numbers]
         files = dict(self._notice(revision, sent)) if withdrawal else draft.files_to_send
+        tries = [event for event in case.all("committed") if event.intent == self._intent]
         # The hash keeps apart two stores that both have a revision of this number.
         digest = hash_of(draft.portfolio, draft.file_hashes, str(draft.created_at))[:16]
         key = f"{draft.day}-{draft.auction}-r{revision.id}-{digest}"
@@ -97,8 +108,10 @@ class _Step:
             revision=revision.id,
             withdrawal=withdrawal,
             files={revision.file_name(suffix): content for suffix, content in files.items()},
-            tried_before=any(event.intent == self._intent for event in case.all("committed")),
+            earlier_try=tries[-1].text if tries else None,
             sent_before=sent,
+            first_sent=commits[0].at if commits else None,
+            replaces=case.live is not None,
             commit=self._commit,
         )
 
@@ -110,7 +123,7 @@ class _Step:
                 listed = each.cancellations(sent, None, duty.portfolio, duty.auction)
                 yield f"withdraw.{CANCEL_SUFFIX}", listed
 
-    def _commit(self) -> None:
+    def _commit(self, note: str = "") -> None:
         def commit(case: Case, stop: Event | None) -> Event:
             duty, now = self._duty, self._desk.clock()
             if not self._is_ours(case):
@@ -120,7 +133,7 @@ class _Step:
             if self._claim.kind == "sending" and policy.wanted(duty, case, now) != self._intent:
                 raise CalledOffError("it is no longer wanted")
             self._require_open()
-            return _event("committed", now, self._intent, until=duty.lease(now))
+            return _event("committed", now, self._intent, note, duty.lease(now))
 
         self._desk.store.append(self._duty.slot, commit)
         self._require_open()  # the store may have been slow
@@ -168,7 +181,10 @@ class _Step:
             until = self._duty.retry(now, failures, first=1, longest=60)
             if isinstance(error, TransportError):
                 until = max(until, self._duty.retry(now, 0, error.retry_seconds, longest=600))
-            return _event("error", now, self._intent, text, until) if self._is_ours(case) else None
+            event = _event("error", now, self._intent, text, until)
+            if isinstance(error, ChangedFileError):
+                event = replace(event, data={"changed": True})
+            return event if self._is_ours(case) else None
 
         self._desk.store.append(self._duty.slot, failure)
 

@@ -1,12 +1,12 @@
 """Which bids are owed, and when. Nothing is scheduled by local time: each tick asks what is due."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date, datetime, timedelta
 from functools import lru_cache
 
 from stepbid.bidding.auctions import DAY, Auction, auctions_on, local_day
-from stepbid.bidding.trading.journal import Slot
+from stepbid.bidding.trading.journal import Case, Slot
 from stepbid.config.portfolio import Portfolio
 from stepbid.config.service import Timing
 from stepbid.config.settings import Settings
@@ -51,6 +51,11 @@ class Duty:
         if self.auction.is_intraday:  # another day's residual says nothing about today's
             return "send" if chosen == "send" else "nothing"
         return chosen or ("nothing" if self.portfolio.review == "required" else "fallback")
+
+    def as_known(self, case: Case) -> "Duty":
+        """With the exchange's own gate, once a revision has shown it to be earlier."""
+        gate = datetime.fromisoformat(case.latest.data["gate"]) if case.latest else self.gate
+        return replace(self, auction=replace(self.auction, gate=gate)) if gate < self.gate else self
 
     def lease(self, now: datetime) -> datetime:
         """Shorter near the gate, so that there is still time to take over."""

@@ -92,7 +92,13 @@ class Summary(NamedTuple):
     holds: dict[str, str]
     content: str
     """The hash of the file that is sent."""
-    most_mwh: float
+    position: str
+    """The hash of the position that it was made on."""
+    gate: str
+    """The exchange's own, if that is earlier."""
+    precedent: str | None
+    to_send: bool
+    """Whether its portfolio had a transport."""
 
 
 @dataclass(frozen=True)

@@ -1,12 +1,20 @@
 """What passes between the trade and a transport."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Literal, Protocol, runtime_checkable
+from datetime import datetime
+from typing import Literal, Protocol, get_args, runtime_checkable
 
 from stepbid.bidding.auctions import Auction, Listing
+from stepbid.bidding.errors import TransportError
 from stepbid.bidding.readings import Readings
 from stepbid.config.portfolio import Portfolio
+
+Outcome = Literal["pending", "delivered", "accepted", "refused", "conflict"]
+
+
+class Commit(Protocol):
+    def __call__(self, note: str = "") -> None: ...
 
 
 @dataclass(frozen=True)
@@ -21,11 +29,15 @@ class Order:
     withdrawal: bool
     files: Mapping[str, bytes]
     """By name, the bid first. A withdrawal has a notice in its place."""
-    tried_before: bool
-    """Whether an earlier try got as far as `commit`."""
+    earlier_try: str | None
+    """If an earlier try got as far as `commit`, the note that it left there."""
     sent_before: Sequence[bytes]
     """The bids of ours that the other side may hold for this auction."""
-    commit: Callable[[], None]
+    first_sent: datetime | None
+    """When the first of those was sent."""
+    replaces: bool
+    """Whether one of them is known to have arrived."""
+    commit: Commit
     """Call it just before the step that cannot be undone. It raises if that must not be taken."""
 
     @property
@@ -35,10 +47,15 @@ class Order:
 
 @dataclass(frozen=True)
 class Receipt:
-    outcome: Literal["pending", "delivered", "accepted", "refused", "conflict"]
+    outcome: Outcome
     detail: str = ""
     reference: str = ""
     """The other side's own name for the order."""
+
+    def __post_init__(self) -> None:
+        texts = isinstance(self.detail, str) and isinstance(self.reference, str)
+        if self.outcome not in get_args(Outcome) or not texts:
+            raise TransportError(f"a Receipt takes one of {', '.join(get_args(Outcome))}, and text")
 
 
 class Transport(Protocol):

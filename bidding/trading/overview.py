@@ -8,6 +8,7 @@ from stepbid.bidding.desk import Desk
 from stepbid.bidding.trading.duties import Duty
 from stepbid.bidding.trading.journal import Case, Event
 from stepbid.bidding.trading.standing import if_nobody_acts, is_overdue, standing
+from stepbid.config.markets import AUCTIONS
 
 
 class Entry(NamedTuple):
@@ -42,21 +43,21 @@ def overview(desk: Desk, behind: timedelta = DAY) -> Overview:
 
 
 def entry_for(duty: Duty, case: Case, now: datetime, stop: Event | None) -> Entry:
+    duty = duty.as_known(case)
     outlook = if_nobody_acts(duty, case, now, stop) if now < duty.gate else None
     return Entry(duty, case, *standing(duty, case, now, stop), is_overdue(duty, case, now), outlook)
 
 
 def owed(desk: Desk, start: datetime, end: datetime) -> list[tuple[Duty, Case]]:
-    """The docket, less the gates that closed before the day on which a portfolio began."""
-    now = desk.clock()
-    began: dict[str, datetime] = {}
+    """The docket, less the gates from before stepbid was asked to bid that kind of auction."""
+    now, docket = desk.clock(), desk.docket(start, end)
+    blank = {duty.slot for duty, case in docket if duty.gate < now and not case.events}
+    began = desk.store.beginnings({slot.portfolio for slot in blank})
 
-    def counts(duty: Duty, case: Case) -> bool:
-        if duty.gate >= now or case.latest:
-            return True
+    def first_gate(duty: Duty) -> datetime:
         name, zone = duty.portfolio.name, duty.auction.rules.zone
-        if name not in began:
-            began[name] = midnight(local_day(desk.store.began(name) or now, zone), zone)
-        return duty.gate >= began[name]
+        today = midnight(local_day(now, zone), zone)
+        at_all = min(filter(None, (began.get((name, each)) for each in AUCTIONS)), default=today)
+        return began.get((name, duty.auction.name)) or max(at_all, today)
 
-    return [(duty, case) for duty, case in desk.docket(start, end) if counts(duty, case)]
+    return [(d, case) for d, case in docket if d.slot not in blank or d.gate >= first_gate(d)]

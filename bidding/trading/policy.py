@@ -2,7 +2,7 @@
 
 from datetime import datetime
 
-from stepbid.bidding.review import CURABLE, NEVER_SENT, ONLY_IF_APPROVED
+from stepbid.bidding.review import NEVER_SENT, ONLY_IF_APPROVED
 from stepbid.bidding.trading.duties import Duty
 from stepbid.bidding.trading.journal import Case, Event, Intent
 
@@ -56,12 +56,16 @@ def wanted(duty: Duty, case: Case, now: datetime) -> Intent | None:
 
 def is_settled(duty: Duty, case: Case) -> bool:
     """Whether the gate may close on it as it is: a bid is in, or a person wants none."""
-    if case.live or case.last("withdrawn", "conflict"):
-        return True
+    if case.live:
+        return case.live.kind != "pending"
     ended = stopper(case)
-    if ended and ended.kind == "rejected":
+    if case.last("withdrawn", "conflict") or (ended and ended.kind == "rejected"):
         return True
-    return duty.portfolio.transport is None and is_exported(case)
+    if case.latest is None or NEVER_SENT & (summary := case.summary(case.latest)).holds.keys():
+        return False
+    # A transport that is set later does not make misses of the bids from before it.
+    to_send = duty.portfolio.transport and (summary.to_send or case.last("sending"))
+    return not to_send and is_exported(case)
 
 
 def has_gone(case: Case) -> bool:
@@ -104,7 +108,8 @@ def needs_fit(duty: Duty, case: Case, now: datetime) -> bool:
         return False
     if end is None:
         return True
-    curable = end.kind == "failed" or CURABLE & end.data["holds"].keys()
+    # The data may yet come, or be put right.
+    curable = end.kind == "failed" or end.data["holds"]
     failures = len(case.all("fitting")) - 1
     return bool(curable) and now >= duty.retry(end.at, failures, first=15, longest=300)
 

@@ -27,7 +27,7 @@ def fit_what_is_due(desk: Desk) -> None:
             return Event("fitting", now, until=duty.lease(now)) if needed else None
 
         claimed = desk.store.append(duty.slot, lease)
-        return partial(_may_supersede, claimed) if claimed else None
+        return partial(_may_supersede, duty, claimed) if claimed else None
 
     now = desk.clock()
     due = [duty for duty, case in desk.docket(now, now + DAY) if policy.needs_fit(duty, case, now)]
@@ -36,10 +36,18 @@ def fit_what_is_due(desk: Desk) -> None:
             pass
 
 
-def _may_supersede(claim: Event, case: Case, draft: Draft) -> bool:
+def _may_supersede(duty: Duty, claim: Event, case: Case, draft: Draft) -> bool:
+    if case.latest is None:
+        return True
     fitted_since = any(e.data["origin"] == "fit" for e in case.all("drafted", after=claim.id))
-    over_fallback = case.latest and case.summary(case.latest).origin == "fallback"
-    return not (fitted_since or policy.is_touched(case) or (over_fallback and draft.holds))
+    if fitted_since or policy.is_touched(case):
+        return False
+    old, new = case.summary(case.latest), draft.summary
+    if old.origin == "fallback":
+        return not new.holds
+    # A retry that cures nothing must not replace the revision that someone is looking at.
+    same = old.holds.keys() == new.holds.keys() and old.position == new.position
+    return case.latest.at < duty.due or not (same and old.holds)
 
 
 def ready_to_advance(desk: Desk) -> list[Duty]:

@@ -24,6 +24,8 @@ def standing(duty: Duty, case: Case, now: datetime, stop: Event | None = None) -
     state, detail = _progress(duty, case, duty.gate - timedelta(microseconds=1), stop)
     if case.doubt:
         detail = f"revision {case.doubt.revision} got no answer, so check the other side. {detail}"
+    elif state == "pending":
+        detail = f"the order is still pending, so check the other side. {detail}"
     elif state in ("scheduled", "fitting"):
         detail = "no bid was made"
     return Standing("missed", f"the gate closed at {in_words(duty.gate)}: {detail or state}")
@@ -49,7 +51,14 @@ def if_nobody_acts(duty: Duty, case: Case, now: datetime, stop: Event | None) ->
     if case.live:
         return f"revision {case.live.revision} stands"
     if not stop and policy.falls_back(duty, case):
-        return "the last good bid, if any, is sent as a fallback at the deadline"
+        if case.latest is None:
+            return "the last good bid, if any, is sent at the deadline"
+        day = case.summary(case.latest).precedent
+        return (
+            f"the bid of {day} is sent at the deadline"
+            if day
+            else "nothing is sent, for want of a fallback"
+        )
     return "nothing is sent"
 
 

@@ -6,7 +6,7 @@ setInterval(() => {
     const left = Math.floor(each.dataset.seconds - passed), minutes = Math.floor(left / 60);
     const text = left < 0 ? "closed"
       : minutes >= 60 ? `${Math.floor(minutes / 60)} h ${two(minutes % 60)} min`
-      : `${minutes}:${two(left % 60)} min`;
+      : `${minutes} min ${two(left % 60)} s`;
     if (each.textContent !== text) each.textContent = text;
   }
   const after = Number(document.body.dataset.reload);

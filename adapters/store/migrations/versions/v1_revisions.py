@@ -48,7 +48,7 @@ def upgrade() -> None:
         sqlite_autoincrement=True,
     )
     op.create_index("stepbid_events_by_day", "stepbid_events", ["day", "portfolio", "auction"])
-    op.create_index("stepbid_events_by_portfolio", "stepbid_events", ["portfolio", "id"])
+    op.create_index("stepbid_events_by_portfolio", "stepbid_events", ["portfolio", "auction", "id"])
     _forbid_changes_to_events()
 
 
