@@ -14,7 +14,7 @@ demo: .venv/has-postgres $(LINKED)
 	$(BIN)/stepbid demo
 
 test: .venv/has-dev $(LINKED)
-	$(BIN)/pytest $(ARGS)
+	$(BIN)/pytest --numprocesses auto --maxprocesses 4 $(ARGS)
 
 lint: .venv/has-dev $(LINKED)
 	$(BIN)/ruff check .
@@ -26,6 +26,7 @@ bench: .venv/has-bench $(LINKED)
 	$(BIN)/python -m benchmarks.solver
 	$(BIN)/python -m benchmarks.runs
 	$(BIN)/python -m benchmarks.bids
+	$(BIN)/python -m benchmarks.review
 
 paper: .venv/has-postgres $(LINKED)
 	$(BIN)/python -m benchmarks.paper

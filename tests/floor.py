@@ -1,15 +1,20 @@
 """A trading floor for tests: a platform, an exchange, a webhook, and a clock that they share."""
 
 import json
+import socket
 import time
 from contextlib import ExitStack, contextmanager
 from datetime import UTC, date, datetime, timedelta
+from functools import cache
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from threading import Thread
+
+import uvicorn
 
 from stepbid.adapters.plugin import Stepbid
 from stepbid.adapters.practice.exchange import PracticeExchange
 from stepbid.adapters.practice.server import Fault, PracticeServer
+from stepbid.adapters.web.credentials import hash_password, hash_token
 from stepbid.adapters.wiring import Wiring
 from stepbid.bidding.trading.journal import Slot
 from tests.desks import simulated, write_platform, write_settings
@@ -39,6 +44,11 @@ client_secret_env = "NP_SECRET"
 """
 
 
+USERS = {"anna": "approver", "ben": "approver", "vic": "viewer", "=1+1<script>": "approver"}
+PASSWORD = "correct horse"
+_password_hash = cache(lambda: hash_password(PASSWORD))
+
+
 @contextmanager
 def web_server(answer, tls=None):
     """`answer(request, body)` gives a status and JSON, or None to drop the connection."""
@@ -64,6 +74,18 @@ def web_server(answer, tls=None):
             yield f"{'https' if tls else 'http'}://127.0.0.1:{server.server_port}"
         finally:
             server.shutdown()
+
+
+@contextmanager
+def asgi_server(app):
+    with socket.create_server(("127.0.0.1", 0)) as listener:
+        server = uvicorn.Server(uvicorn.Config(app, log_config=None, ws="none"))
+        (thread := Thread(target=server.run, args=([listener],), daemon=True)).start()
+        try:
+            yield f"http://127.0.0.1:{listener.getsockname()[1]}"
+        finally:
+            server.should_exit = True
+            thread.join()
 
 
 def wait_until(condition, seconds=90):
@@ -101,6 +123,15 @@ class Floor(ExitStack):
     def start(self, more="", source="", **portfolio):
         self.configure(more, source, **portfolio)
         self.service = self.enter_context(Stepbid(self.config, clock=lambda: self.clock()))
+        return self
+
+    def open_review(self, more="", **portfolio):
+        """With a held bid, and a server at `url`. Each user's token is their name."""
+        for name, role in USERS.items():
+            more += f'\n[web.users.{json.dumps(name)}]\nrole = "{role}"\n'
+            more += f'token_hash = "{hash_token(name)}"\npassword_hash = "{_password_hash()}"\n'
+        self.start(more, **{"review": "required"} | portfolio).tick()
+        self.url = self.enter_context(asgi_server(self.service.asgi_app()))
         return self
 
     def tick(self, at=None, **later):

@@ -30,7 +30,14 @@ def test_settings_examples(example):
 
 
 SECTIONS = [Portfolio, Rules, Compute, databases.Store, databases.Source, databases.LoadMapping]
-SECTIONS += [service.Timing, service.Alerts, service.Web, transports.Sftp, transports.NordPool]
+SECTIONS += [
+    service.Timing,
+    service.Alerts,
+    service.Web,
+    service.Account,
+    transports.Sftp,
+    transports.NordPool,
+]
 
 
 @pytest.mark.parametrize("section", SECTIONS)

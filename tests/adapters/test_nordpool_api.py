@@ -122,6 +122,16 @@ def test_a_send_with_no_answer_by_the_gate_is_looked_up_after_it(floor):
     outage.times = 0
     floor.tick(minutes=5)
     floor.assert_one_correct_order()
+    assert floor.alert_kinds[2:] == ["found"]
+
+
+def test_an_order_that_was_cancelled_before_ours_is_no_conflict(floor):
+    theirs = floor.exchange.place(json.loads(revise(floor.start()).draft.content), "a trader")
+    floor.exchange.change(theirs["orderId"], {"curves": []}, "a trader")
+    floor.fail("500", "POST /curveorders")
+    floor.tick(minutes=1)
+    floor.tick(minutes=1)
+    floor.assert_one_correct_order()
 
 
 def test_a_portfolio_that_the_exchange_does_not_know_is_held(floor):

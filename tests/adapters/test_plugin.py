@@ -80,7 +80,7 @@ def test_the_example_package_adds_a_source_a_format_and_a_transport(floor, monke
     assert content.startswith(b"1 buy 4000 4.0\n1 buy 49.99 4.0\n2 buy")
 
 
-def test_an_extension_that_fails_to_load_is_an_error_at_start_up(floor, monkeypatch):
+def test_an_extension_that_fails_to_load_is_an_error_at_start_up(floor, monkeypatch, stepbid):
     floor.configure()
     (info := floor.folder / "site/broken-1.dist-info").mkdir(parents=True)
     (info / "METADATA").write_text("Name: broken\nVersion: 1\n")
@@ -88,6 +88,7 @@ def test_an_extension_that_fails_to_load_is_an_error_at_start_up(floor, monkeypa
     monkeypatch.syspath_prepend(info.parent)
     with pytest.raises(StepbidError, match=r'transport "pigeon" .* failed to load: ModuleNotFound'):
         Stepbid(floor.config)
+    assert stepbid("stop").code == 0
 
 
 @pytest.mark.parametrize(
@@ -98,6 +99,7 @@ def test_an_extension_that_fails_to_load_is_an_error_at_start_up(floor, monkeypa
         ('[transports.x]\nfolder = "a"', "transports.x.type: is missing"),
         ('[markets.omie]\nformat = "xml"', 'unknown format "xml"'),
         ("[markets.omie.auctions.ida1]\ntick = 0", "markets.omie.auctions.ida1.tick"),
+        ('[transports.x]\ntype = "outbox"\nfolder = "~no-such-user/a"', "is not a path"),
         ("[schedule]\nlead_minutes = 5", "deadline_minutes must be below"),
     ],
 )
@@ -152,3 +154,9 @@ def test_run_sends_unless_it_is_a_replay_or_submission_is_stopped(floor, stepbid
     assert run() == (1, "sending", 0)
     (floor.folder / "outbox").unlink()
     assert run("--wait") == run() == (0, "delivered", 1)
+
+
+def test_check_tries_each_transport_and_can_post_an_alert(floor, stepbid):
+    gate_in(floor, 30)
+    result = stepbid("check", "--alert")
+    assert (result.code, floor.alert_kinds, len(floor.server.tokens)) == (0, ["test"], 1)

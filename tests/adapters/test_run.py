@@ -153,7 +153,7 @@ def test_tomorrow_is_the_markets(bid):
     ("rule", "settings", "hours_later", "change"),
     [
         ("late", {"max_steps": 3}, 2, "SELECT 1"),
-        ("spike", {}, 0, "UPDATE loads SET mw = 999999 WHERE ts LIKE '2026-12-15 03%'"),
+        ("spike", {}, 0, "UPDATE loads SET mw = 999 WHERE ts LIKE '2026-12-15 03%'"),
         ("stale", {}, 0, "DELETE FROM prices WHERE ts > '2026-12-19'"),
         ("thin", {}, 0, "DELETE FROM loads WHERE ts BETWEEN '2026-12-08' AND '2026-12-15'"),
         ("volume", {"max_daily_mwh": 600}, 0, "SELECT 1"),
@@ -212,7 +212,7 @@ def test_one_failing_portfolio_stops_no_other(stepbid, platform, tmp_path, mista
     (error,) = (line for line in result.err.splitlines() if line.startswith("error"))
     assert error.startswith('error: portfolio "bad": ')
     assert message in error
-    assert len(list(tmp_path.glob("bids/*/*/*"))) == 2
+    assert len(list(tmp_path.glob("bids/*/*/*"))) == 3
 
 
 def test_a_file_that_does_not_read_back_as_the_bid_is_never_stored(bid, tmp_path, monkeypatch):
@@ -234,7 +234,10 @@ def test_a_full_disk_leaves_no_file_and_the_next_run_writes_them(bid, tmp_path, 
         assert "No space left" in bid().error
     assert not list(tmp_path.glob("bids/*/*"))
     outcome = bid()
-    assert (outcome.revision.id, sorted(tmp_path.glob("bids/*/*"))) == (1, sorted(outcome.files))
+    assert (outcome.revision.id, sorted(tmp_path.glob("bids/*/*[!l]"))) == (
+        1,
+        sorted(outcome.files),
+    )
 
 
 def test_a_file_edited_by_hand_is_kept_aside_and_the_revision_restored(bid):
@@ -250,7 +253,7 @@ def test_a_file_edited_by_hand_is_kept_aside_and_the_revision_restored(bid):
 def test_a_name_stays_text(stepbid, platform, tmp_path, name):
     write_settings(tmp_path, {"name": name})
     assert json.loads(contents(stepbid(*REPLAY))[0])["portfolio"] == name
-    assert len(list(tmp_path.glob("bids/replays/2026-12-22/*"))) == 2
+    assert len(list(tmp_path.glob("bids/replays/2026-12-22/*"))) == 3
     assert name[:20] in stepbid(*REPLAY[:-1]).out
 
 

@@ -12,6 +12,7 @@ from alembic.migration import MigrationContext
 from stepbid.adapters.store import tables
 from stepbid.adapters.wiring import Wiring
 from stepbid.bidding.blocks import Block
+from stepbid.bidding.dossier import open_dossier
 from stepbid.bidding.errors import StoreError
 from stepbid.bidding.runs import run_auction
 from tests.desks import engine_for, execute, simulated, write_platform, write_settings
@@ -73,7 +74,12 @@ def test_a_stored_file_that_was_altered_is_refused(config, database_url):
 def test_a_store_of_schema_1_still_opens(tmp_path):
     with closing(sqlite3.connect(tmp_path / "stepbid.db")) as database:
         database.executescript((Path(__file__).parent / "store_v1.sql").read_text())
-    draft = load(write_settings(tmp_path)).draft
-    assert (draft.portfolio, str(draft.day), draft.status) == ("pumps", "2026-12-22", "exported")
-    assert draft.periods[23].blocks == (Block("buy", Decimal(4000), Decimal("12.5")),)
-    assert draft.files["blocks.csv"].endswith(b"buy,1,4000.00,12.5\n")
+    settings = {"market": "omie", "transport": "outbox"}
+    config = write_settings(
+        tmp_path, settings, more='[transports.outbox]\ntype="outbox"\nfolder="o"'
+    )
+    with Wiring(config, lambda: NOW) as wiring:
+        dossier = open_dossier(wiring.desk, 2)
+    assert (dossier.entry.state, dossier.case.last("approved").actor) == ("delivered", "ben")
+    assert dossier.previous.old.ladders[3] == (Block("buy", Decimal(4000), Decimal("12.5")),)
+    assert dossier.revision.draft.files["blocks.csv"].endswith(b"buy,1,4000.00,10.0\n")

@@ -12,11 +12,12 @@ import pytest
 import trustme
 
 from stepbid.adapters.store.sql import SqlStore
-from stepbid.adapters.transports.drop import LocalFolder
+from stepbid.adapters.transports.drop import Drop, LocalFolder
 from stepbid.bidding.errors import StoreError
 from stepbid.bidding.runs import run_auction
+from stepbid.bidding.trading.orders import Receipt
 from tests.desks import portfolio_and_auction
-from tests.floor import SECRETS, web_server
+from tests.floor import GATE, SECRETS, web_server
 
 NAME = "pumps_day-ahead_2026-12-22_r1.nordpool.json"
 SFTP = """
@@ -216,3 +217,49 @@ def test_a_smaller_ercot_revision_lists_what_to_cancel(floor, qse):
     sent = [name.partition("_r")[2] for name in floor.outbox]
     assert sent == ["1.ercot.xml", *(["2.cancel.txt", "2.ercot.xml"] if qse else [])]
     assert list(draft.holds) == ([] if qse else ["cancel"])
+
+
+def test_an_ercot_revision_that_never_went_needs_no_cancelling(floor):
+    ercot = {"market": "ercot", "transport": "outbox"}
+    floor.start(max_steps=2, review="required", **ercot).tick(hours=5)
+    floor.start(max_steps=1, **ercot)
+    assert list(next(run_auction(floor.desk)).revision.draft.files) == ["ercot.xml", "blocks.csv"]
+
+
+def test_an_order_that_stays_pending_is_no_silent_miss(floor):
+    Gateway(floor).status = "pending"
+    floor.run_until(GATE, minutes=5)
+    assert floor.alert_kinds == ["at-risk", "missed"]
+
+
+def test_a_pending_order_is_still_asked_about_after_a_later_one_is_refused(floor):
+    gateway = Gateway(floor)
+    gateway.status = "pending"
+    floor.tick()
+    gateway.status = "rejected"
+    floor.change_load(1.1)
+    list(run_auction(floor.desk))
+    floor.tick(minutes=1)
+    assert [event.revision for event in floor.case().all("refused")] == [2, 1]
+
+
+def test_a_folder_that_was_swapped_does_not_count_as_emptied(floor, monkeypatch):
+    def unmount(*_):
+        (floor.folder / "outbox").rename(floor.folder / "share")
+        raise OSError
+
+    with monkeypatch.context() as patch:
+        patch.setattr(LocalFolder, "rename", unmount)
+        floor.start(transport="outbox").tick()
+    floor.tick(minutes=1)
+    assert "is not the folder" in floor.case().last("error", "delivered").text
+    (floor.folder / "share").replace(floor.folder / "outbox")
+    floor.tick(minutes=1)
+    assert floor.outbox == [NAME]
+
+
+@pytest.mark.parametrize("answer", [lambda: None, lambda: "ok", lambda: Receipt("rejected")])
+def test_a_transport_that_answers_wrongly_is_an_error(floor, monkeypatch, answer):
+    monkeypatch.setattr(Drop, "send", lambda *_: answer())
+    floor.start(transport="outbox").tick()
+    assert floor.kinds()[-2:] == ["sending", "error"]

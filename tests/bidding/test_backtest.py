@@ -84,3 +84,46 @@ def test_the_interval_holds_the_true_saving_about_as_often_as_it_says():
     spells = (np.convolve(rng.normal(1, 4, 202), np.ones(3) / 3, "valid") for _ in range(150))
     held = [low <= 200 <= high for low, high in map(interval_of_sum, spells)]
     assert 0.88 <= np.mean(held) <= 0.98
+
+
+WEEK = date(2026, 11, 2), date(2026, 11, 4)
+
+
+@pytest.mark.parametrize("settings", [{}, {"metering_lag_hours": 600}])
+def test_hours_that_are_never_metered_leave_the_flat_bid_flat(settings):
+    series = SERIES[SERIES.time.dt.hour > 5]
+    auto, flat = score(trades(series, ["auto", "flat"], *WEEK, **settings), ["auto", "flat"])
+    assert flat.mean_imbalance_mw > 8
+    assert auto.relative < 0.25
+
+
+def test_a_gap_that_empties_the_training_window_falls_back():
+    series = SERIES[~SERIES.time.between("2026-10-08", "2026-11-01")]
+    day = date(2026, 11, 8)
+    assert len(trades(series, ["auto"], day, day, history_days=20, min_history_days=1)) == 24
+
+
+def test_a_placeholder_neither_bends_the_models_nor_is_scored():
+    wrong = SERIES.time.isin(pd.to_datetime(["2026-10-01 03:00Z", "2026-11-03 03:00Z"]))
+    periods = trades(
+        SERIES.assign(load=SERIES.load.mask(wrong, 999999)), ["boosted", "flat"], *WEEK
+    )
+    assert len(periods) == 71
+    assert score(periods, ["boosted"])[0].relative < 0.25
+
+
+def test_rounding_is_no_imbalance():
+    (flat,) = score(trades(SERIES.assign(load=12.3), ["flat"], *WEEK), ["flat"])
+    assert (flat.mean_imbalance_mw, flat.covered, flat.relative) == (0, 1, None)
+
+
+def test_under_a_quantile_the_plain_flat_bid_is_there_too():
+    shifted = trades(SERIES, ["flat", "flat-mean"], *WEEK, quantile=0.9)
+    assert shifted["flat-mean"].equals(trades(SERIES, ["flat"], *WEEK)["flat"])
+    assert shifted["flat"].mean() > shifted["flat-mean"].mean() + 5
+
+
+@pytest.mark.parametrize("days", [21, 30, 90])
+def test_the_interval_holds_the_truth_19_times_in_20(days):
+    spans = map(interval_of_sum, np.random.default_rng(days).normal(size=(1500, days)))
+    assert np.mean([low <= 0 <= high for low, high in spans]) == pytest.approx(0.95, abs=0.015)

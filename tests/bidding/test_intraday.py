@@ -175,3 +175,35 @@ def test_a_service_bids_as_a_fresh_run_does_but_trains_only_when_history_changes
     assert [trainings("ida1", IDA1), trainings("ida3", IDA3)] == [0, 0]
     floor.change_load(1.2, since=DUE - timedelta(days=20))
     assert trainings("ida3", IDA3) > 0
+
+
+def test_a_table_that_lacks_the_day_ahead_trades_does_not_buy_the_load_twice(floor):
+    hold(floor, 0)
+    floor.start(source=POSITIONS, transport="outbox", review="never").tick()
+    floor.tick(IDA1)
+    assert (
+        "since the day-ahead bid"
+        in floor.latest(SLOT._replace(auction="ida1")).draft.holds["unbooked"]
+    )
+    assert len(floor.outbox) == 1
+
+
+def test_nothing_goes_while_an_earlier_auction_is_open(floor):
+    hold(floor, 5)
+    floor.start(source=POSITIONS, transport="outbox", review="never")
+    assert "ida1 is still open" in refit(floor, "ida2", IDA1 - timedelta(hours=1)).holds["early"]
+    floor.tick()
+    assert floor.outbox == []
+
+
+@pytest.mark.parametrize("reply", [[], [{"portfolio": "pumps", "areaCode": "TTG", "trades": None}]])
+def test_an_order_with_no_result_is_not_a_position_of_nothing(floor, monkeypatch, reply):
+    floor.start().tick()
+    monkeypatch.setattr(floor.exchange, "trades", lambda name: reply)
+    assert "no result for the day-ahead order" in refit(floor).holds["position"]
+
+
+def test_the_limit_on_a_days_volume_counts_the_position(floor):
+    hold(floor, 25)
+    draft = refit(floor.configure(source=POSITIONS, transport=None, max_daily_mwh=700))
+    assert "bring the position to 7" in draft.holds["volume"]

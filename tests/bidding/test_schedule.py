@@ -41,8 +41,7 @@ def test_every_auction_gets_one_bid_through_a_clock_change(floor, day, periods):
             case = floor.case(Slot("pumps", auction, day + n * DAY))
             order = floor.exchange.orders[case.live.data["reference"]]
             assert (len(case.all("drafted")), len(order["curves"])) == (1, count)
-    # The one miss is the auction that had closed on the morning of the start.
-    assert [(a["alert"], a["auction"]) for a in floor.alerts] == [("missed", "ida3")]
+    assert [alert for alert in floor.alerts if alert["gate"] > start.isoformat()] == []
 
 
 def test_a_gate_inside_the_hour_that_autumn_repeats_is_bid_once(floor):
@@ -104,7 +103,7 @@ def test_a_new_revision_with_the_same_bid_is_not_sent_again(floor):
 def test_with_no_transport_it_only_exports(floor):
     floor.start(transport=None).run_until(GATE + DAY / 24, minutes=10)
     assert (floor.kinds(), floor.alerts) == (["fitting", "drafted", "exported"], [])
-    assert len(list(floor.folder.glob("bids/*/*"))) == 2
+    assert len(list(floor.folder.glob("bids/*/*"))) == 3
 
 
 @pytest.mark.parametrize(
@@ -240,8 +239,10 @@ def test_a_file_changed_on_disk_is_not_sent(floor):
     next(floor.folder.glob("bids/*/*.json")).write_text("{}")
     resume_submission(floor.desk, "anna")
     floor.tick(minutes=1)
-    assert (floor.exchange.orders, floor.alert_kinds) == ({}, ["refused"])
-    assert "was changed on disk" in floor.alerts[0]["message"]
+    assert (floor.exchange.orders, floor.alert_kinds) == ({}, ["changed"])
+    next(floor.folder.glob("bids/*/*.json")).unlink()
+    floor.tick(minutes=1)
+    assert floor.live_orders[0]["curves"] == json.loads(floor.latest().draft.content)["curves"]
 
 
 def test_an_alert_waits_for_the_webhook_and_then_goes_once(floor):
@@ -263,3 +264,60 @@ def test_a_bid_is_overdue_though_nothing_is_running(floor):
     assert [overdue(minutes) for minutes in (-1, 4, 6, 65)] == [[], [], [SLOT], [SLOT]]
     floor.tick(DUE)
     assert overdue(65) == []
+
+
+def test_a_retry_replaces_a_held_revision_only_if_it_cures_something(floor):
+    write_platform(floor.platform, floor.history[floor.history.index % 3 > 0])
+    floor.start().run_until(DUE + timedelta(minutes=20), minutes=1)
+    floor.history["load"] *= 1.1
+    write_platform(floor.platform, floor.history[floor.history.index % 3 > 0])
+    floor.tick(minutes=6)
+    assert (floor.latest().id, list(floor.latest().draft.holds)) == (1, ["thin"])
+    floor.change_load(1)
+    floor.tick(minutes=6)
+    floor.assert_one_correct_order()
+
+
+def test_a_bid_that_went_with_a_warning_is_no_fallback(floor):
+    stop_the_meter(floor, DUE - DAY)
+    floor.start(review="never", **STALE).tick()
+    execute(floor.platform, "DROP TABLE loads")
+    floor.tick(DUE + DAY)
+    floor.tick(DEADLINE + DAY)
+    assert floor.case(NEXT).latest is None
+
+
+def test_the_exchanges_earlier_gate_moves_the_deadline(floor):
+    later = "[markets.nordpool]\ngate = 12:30:00"
+    floor.start(later, review="required", at_deadline="send").run_until(GATE, minutes=5)
+    floor.assert_one_correct_order()
+    assert "11:00 UTC" in floor.alerts[0]["message"]
+
+
+def test_a_bid_for_a_distant_day_waits_for_a_person(floor):
+    (outcome,) = run_auction(floor.start(review="never").desk, day=date(2027, 12, 22))
+    floor.tick(seconds=-1)
+    assert (list(outcome.revision.draft.holds), floor.exchange.orders) == (["early"], {})
+
+
+def test_going_live_makes_no_misses_of_the_days_before(floor):
+    floor.start(transport=None).run_until(GATE + DAY, hours=0.5)
+    floor.start(auctions=ALL).tick(minutes=5)
+    assert [(alert["auction"], alert["day"]) for alert in floor.alerts] == [("ida3", "2026-12-22")]
+
+
+def test_a_failure_by_hand_does_not_silence_the_scheduled_one(floor):
+    execute(floor.platform, "DROP TABLE loads")
+    floor.start().now -= timedelta(hours=2)
+    list(run_auction(floor.desk))
+    floor.tick()
+    floor.tick(DUE)
+    assert floor.alert_kinds == ["failed", "failed"]
+
+
+def test_with_the_webhook_down_each_alert_is_logged_once(floor, caplog):
+    floor.hook_status = 500
+    floor.start(review="required").run_until(GATE + timedelta(minutes=20), minutes=5)
+    logged = [each.stepbid["alert"] for each in caplog.records if each.name == "stepbid.alerts"]
+    assert logged == ["held", "at-risk", "missed"]
+    assert "watch: the webhook: HTTP 500" in caplog.text
