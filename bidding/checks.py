@@ -1,7 +1,7 @@
 """What must be true of a bid: the market's rules, and the desk's hard limits."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from decimal import Decimal
 from typing import NamedTuple
 
@@ -55,6 +55,21 @@ def faults_of(bid: Bid) -> Iterator[Fault]:
     for period, blocks in zip(bid.auction.periods, bid.ladders, strict=True):
         for rule in (*_market_rules(blocks, bid.auction.rules), *_desk_limits(blocks, bid)):
             yield Fault(period.number, rule)
+
+
+def position_faults(bid: Bid, positions_mw: Sequence[float | None]) -> Iterator[Fault]:
+    """A fit keeps an intraday bid within the load's bounds, but an adjustment may not."""
+    desk, rules = bid.portfolio, bid.auction.rules
+    for period, blocks, held in zip(bid.auction.periods, bid.ladders, positions_mw, strict=True):
+        if held is not None:
+            bought, sold = (
+                cleared_mw(blocks, price) for price in (rules.price_floor, rules.price_cap)
+            )
+            most, least, slack = held + float(bought), held + float(sold), float(rules.lot)
+            if bought > 0 and desk.max_load_mw is not None and most > desk.max_load_mw + slack:
+                yield Fault(period.number, f"a position of {most:g} MW is above max_load_mw")
+            if sold < 0 and least < desk.min_load_mw - slack:
+                yield Fault(period.number, f"a position of {least:g} MW is below min_load_mw")
 
 
 def _market_rules(blocks: Ladder, rules: Rules) -> Iterator[str]:

@@ -35,6 +35,17 @@ class Dossier:
         return bool(self.case.latest and self.case.latest.revision == self.revision.id)
 
     @property
+    def state(self) -> str:
+        """Of this revision, which need not be the one that the auction has."""
+        live, draft = self.case.live, self.revision.draft
+        if self.entry is None or "late" in draft.holds:
+            return "replay" if draft.replay else "not in use"
+        if not self.is_latest:
+            return live.kind if live and live.revision == self.revision.id else "superseded"
+        passed_over = live and self.entry.state == live.kind and not policy.has_gone(self.case)
+        return "not sent" if passed_over else self.entry.state
+
+    @property
     def actions(self) -> list[str]:
         """Those that make sense now. Each is judged again when it is taken."""
         if self.entry is None or not self.is_latest or self.now >= self.bid.auction.gate:

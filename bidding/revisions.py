@@ -88,6 +88,8 @@ class Draft(BaseModel):
     origin: Literal["fit", "fallback", "adjusted", "copy"] = "fit"
     label: str = ""
     """What it was made from, unless it is a fit."""
+    adjusters: list[str] = []
+    """All whose changes are in it."""
     precedent: date | None = None
     """The day of the last good bid when this one was made."""
     listing: Listing | None = None
@@ -143,6 +145,7 @@ class Draft(BaseModel):
         bid = self.bid
         return Summary(
             origin=self.origin,
+            adjusters=self.adjusters,
             holds=self.holds,
             content=hashlib.sha256(self.content).hexdigest(),
             position=hash_of([period.position_mw for period in self.periods])[:16],

@@ -19,6 +19,7 @@ from stepbid.bidding.position import read_position
 from stepbid.bidding.precedent import find_precedent
 from stepbid.bidding.publishing import as_listed, export, save, settings_of
 from stepbid.bidding.revisions import Draft, Revision
+from stepbid.bidding.trading import policy
 from stepbid.bidding.trading.duties import Duty
 from stepbid.bidding.trading.journal import Case, Event
 
@@ -50,7 +51,7 @@ def run_auction(
     duties = [duty for p in portfolios if (duty := desk.schedule.for_today(p, auction, now, day))]
     if not duties:
         raise SettingsError(f"no portfolio takes part in {auction}; see `market` and `auctions`")
-    return make_bids(desk, duties, lambda _: _unless_adjusted, as_of)
+    return make_bids(desk, duties, lambda _: _unless_a_persons, as_of)
 
 
 def make_bids(
@@ -128,12 +129,18 @@ def _publish(
     files, notes = export(desk, revision)
     if revision.draft.inputs_hash == draft.inputs_hash:
         return Outcome(duty, revision, is_new, files, draft.notes + notes)
-    kept = f"revision {revision.id} stays, as it is {revision.draft.origin}; the new fit is unused"
+    kept = f"revision {revision.id} stays, as a person has worked on it; see `bids refit`"
     return Outcome(duty, revision, is_new, files, [kept, *notes])
 
 
-def _unless_adjusted(case: Case, draft: Draft) -> bool:
-    return not case.latest or case.summary(case.latest).origin != "adjusted"
+def _unless_a_persons(case: Case, draft: Draft) -> bool:
+    """An adjustment stays, and so does an approval that is still on its way."""
+    if case.latest is None:
+        return True
+    summary = case.summary(case.latest)
+    approved = case.last("approved", revision=case.latest.revision) and summary.to_send
+    on_its_way = approved and not policy.has_gone(case) and not policy.stopper(case)
+    return summary.origin != "adjusted" and not on_its_way
 
 
 def _failure(desk: Desk, duty: Duty, error: str, as_of: datetime | None) -> Outcome:

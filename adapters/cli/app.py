@@ -1,5 +1,6 @@
 """The `stepbid` command. Exit 0 on success, 1 when the job failed, 2 for a wrong call."""
 
+import io
 import sys
 from collections.abc import Callable
 from typing import Annotated
@@ -53,6 +54,8 @@ def _options(
 
 
 def main(arguments: list[str] | None = None) -> None:
+    if isinstance(sys.stdout, io.TextIOWrapper):  # a terminal may lack a sign that a name has
+        sys.stdout.reconfigure(errors="replace")
     try:
         app(arguments, prog_name="stepbid")
     except Exception as error:

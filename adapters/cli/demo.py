@@ -45,7 +45,10 @@ def demo() -> None:
     program = "stepbid" if which("stepbid") else shlex.quote(str(shortest(Path(sys.argv[0]))))
     tell("\nEach file has a report beside it, to open in a browser:", "bold")
     tell(f"  {FOLDER}/bids/{first.draft.day}/{first.file_name('report.html')}")
-    tell("\nFor the review page on this data, at http://127.0.0.1:8750:", "bold")
+    tell(
+        "\nFor the review page, at http://127.0.0.1:8750 (past gates are under Closed):",
+        "bold",
+    )
     tell(f"  {program} user me --role approver --config {config}   # asks for a password")
     tell(f"  {program} serve --config {config}")
     tell("\nNext:", "bold")

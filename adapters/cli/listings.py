@@ -35,9 +35,8 @@ def say_board(seen: Overview, *, as_json: bool) -> None:
 def say_dossier(dossier: Dossier, period: int | None) -> None:
     view, entry = BidView(dossier.revision, dossier.bid), dossier.entry
     draft, rules, number = view.draft, view.rules, view.revision.id
-    state = "a replay" if draft.replay else "not the latest"
-    if entry and dossier.is_latest:
-        state = ": ".join(filter(None, (entry.state, entry.detail)))
+    detail = entry.detail if entry and dossier.is_latest else ""
+    state = f"{dossier.state}: {detail}" if detail else dossier.state
     facts = [
         ("State", state),
         ("Gate", f"{view.auction.gate.astimezone(rules.zone):%Y-%m-%d %H:%M %Z}"),

@@ -5,7 +5,7 @@ import io
 import re
 from collections import Counter
 from contextlib import suppress
-from datetime import date, datetime, timedelta
+from datetime import UTC, date, datetime, timedelta
 from itertools import islice
 
 from stepbid.adapters.formats.decimals import parsed, written
@@ -60,7 +60,7 @@ class NeutralCsv(OwnFormat):
                 if number not in addresses:
                     raise BrokenRuleError(f"this auction has no period {number[:20]!r}")
                 for name, cell, due in zip(_COLUMNS, row, addresses[number], strict=False):
-                    if cell.removeprefix("'") != due.strip().removeprefix("'"):
+                    if _plain(name, cell) != _plain(name, due):
                         raise BrokenRuleError(f"{name} must be {due}")
                 if row[7].lower() not in SIDES:
                     raise BrokenRuleError("side must be buy or sell")
@@ -96,11 +96,19 @@ def _cells(row: list[str], header: list[str], separator: str) -> list[str]:
     return cells
 
 
+def _plain(column: str, cell: str) -> object:
+    with suppress(ValueError):
+        if column.endswith("_utc"):
+            instant = datetime.fromisoformat(cell)
+            return instant if instant.tzinfo else instant.replace(tzinfo=UTC)
+    return cell.strip().removeprefix("'")
+
+
 def _day_of(row: list[str]) -> date | None:
     """Local midnight is the start less the periods before it. Zones run from −10 to +13."""
     with suppress(ValueError, OverflowError):
         start, end = map(datetime.fromisoformat, row[5:7])
-        if start.tzinfo and end.tzinfo:
+        if bool(start.tzinfo) == bool(end.tzinfo):
             return (start - (int(row[4]) - 1) * (end - start) + timedelta(hours=13)).date()
     return None
 

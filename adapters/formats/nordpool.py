@@ -56,6 +56,8 @@ class NordPoolJson(OwnFormat):
         (stem, day, suffix), _ = patterns.most_common(1)[0]
         intraday = re.search(r"IDA_?([123])", stem, re.IGNORECASE)
         auction_id = re.sub(r"[0-9]{8}", "{gate_day}", str(order.get("auctionId")))
+        if "{gate_day}" not in auction_id:
+            auction_id = f"{stem.partition(day)[0]}{{gate_day}}"
         return Address(
             "nordpool",
             f"ida{intraday[1]}" if intraday else "day-ahead",

@@ -98,6 +98,11 @@ def _addressed(address: Address, settings: Settings | None, faults: list[Fault])
         )
     except ValidationError as error:
         raise BrokenRuleError(describe(error, Portfolio)) from None
+    if settings and not own:
+        whose = ", ".join(f"{key} {value!r}" for key, value in address.portfolio.items())
+        faults.append(
+            Fault(None, f"the settings have no such portfolio on {address.market} ({whose})")
+        )
     portfolio = own[0] if len(own) == 1 else stranger
     market = (
         settings.market(portfolio.market) if settings else markets.built_in().get(address.market)

@@ -37,7 +37,6 @@ class BidState(BaseModel):
             **entry._asdict(),
             gate=entry.duty.gate,
             warnings=entry.warnings,
-            needs_decision=entry.needs_decision,
             revision=latest.revision if latest else None,
             live_revision=live.revision if live else None,
         )
@@ -104,6 +103,7 @@ class RevisionDocument(BaseModel):
     origin: str
     label: str
     sha256: str = Field(description="Of the file that is sent. An approval names it.")
+    state: str = Field(description="Of this revision. `bid` has that of its auction.")
     is_latest: bool
     bid: BidState | None = Field(description="Null for a replay.")
     actions: list[str]
@@ -126,6 +126,7 @@ class RevisionDocument(BaseModel):
             **draft.model_dump(include=shared),
             revision=revision.id,
             sha256=draft.summary.content,
+            state=dossier.state,
             is_latest=dossier.is_latest,
             bid=BidState.of(dossier.entry) if dossier.entry else None,
             actions=dossier.actions,

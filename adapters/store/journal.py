@@ -9,7 +9,7 @@ from datetime import UTC, datetime
 import sqlalchemy as sa
 
 from stepbid.adapters.store.tables import events
-from stepbid.bidding.trading.journal import DESK, Case, Event, Slot
+from stepbid.bidding.trading.journal import DESK, Case, Event, Slot, storable
 
 log = logging.getLogger("stepbid.journal")
 
@@ -23,7 +23,7 @@ def add(connection: sa.Connection, slot: Slot, event: Event) -> Event:
         revision_id=event.revision,
         actor=event.actor,
         # As JSON, any text can be stored: PostgreSQL takes no NUL.
-        details=json.dumps({"text": event.text, **event.data}),
+        details=json.dumps({"text": storable(event.text), **event.data}),
     )
     return replace(event, id=connection.execute(insert.returning(events.c.id)).scalar_one())
 

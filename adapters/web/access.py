@@ -12,6 +12,7 @@ from fastapi.security import HTTPAuthorizationCredentials, HTTPBearer
 from starlette.concurrency import run_in_threadpool
 
 from stepbid.adapters.web.credentials import hash_token, is_password
+from stepbid.bidding.trading.journal import storable
 from stepbid.config.service import Account
 
 SESSION_COOKIE = "stepbid_session"
@@ -49,12 +50,14 @@ class Access:
             return user if monotonic() < ends else None
         found = await run_in_threadpool(self.identify, request)
         identity = await found if inspect.isawaitable(found) else found
-        if identity is None:
-            return None
-        user = User(*identity)
-        if user.role not in ("viewer", "approver") or not 0 < len(user.name) <= 200:
+        match identity:
+            case (str() | int() as name, "viewer" | "approver" as role) if (
+                0 < len(str(name)) <= 200
+            ):
+                return User(storable(str(name)).replace("\0", ""), role)
+        if identity:
             raise HTTPException(403, "the host gave no valid name and role")
-        return user
+        return None
 
     def log_in(self, name: str, password: str, address: str) -> str | None:
         """A new session's token, if the password is right."""

@@ -41,6 +41,8 @@ def groups(seen: Overview, *, closed: bool) -> list[Group]:
 
     def row(entry: Entry) -> Row:
         (portfolio, auction, day), latest = entry.duty.slot, entry.case.latest
+        if entry.duty.gate <= seen.now:
+            latest = entry.case.live or latest
         link = f"/bid?portfolio={quote(portfolio, safe='')}&auction={auction}&day={day}"
         said = [entry.detail, *(each for each in entry.warnings if each not in entry.detail)]
         return Row(

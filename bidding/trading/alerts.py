@@ -10,7 +10,7 @@ from stepbid.bidding.revisions import hash_of
 from stepbid.bidding.trading import policy
 from stepbid.bidding.trading.duties import Duty
 from stepbid.bidding.trading.journal import Case, Event
-from stepbid.bidding.trading.standing import if_nobody_acts, standing
+from stepbid.bidding.trading.standing import if_nobody_acts, left_undone, standing
 
 
 @dataclass(frozen=True)
@@ -42,6 +42,8 @@ def untold(duty: Duty, case: Case, now: datetime, stop: Event | None) -> list[Al
     alerts = [Alert(kind, text, duty, occasion) for kind, text, occasion in _events(duty, case)]
     if now < duty.gate:
         alerts += (Alert(k, text, duty, each) for k, text, each in _risks(duty, case, now, stop))
+    elif undone := left_undone(duty, case):
+        alerts.append(Alert("missed", undone, duty, "in part"))
     return list({alert.id: alert for alert in alerts if alert.id not in told}.values())
 
 
@@ -74,7 +76,8 @@ def _risks(
     gate = f"The gate is at {in_words(duty.gate)}"
     if state == "held" and case.latest:
         text = f"{detail}. {gate}. If nobody acts, {if_nobody_acts(duty, case, now, stop)}."
-        yield "held", text, sorted(case.summary(case.latest).holds)
+        decided = case.last("approved", "rejected", "withdraw")
+        yield "held", text, (sorted(case.summary(case.latest).holds), decided and decided.id)
 
     unsent = state in ("sending", "withdrawing", "stopped")
     # A fallback that is made at the deadline should get a moment to go.

@@ -8,6 +8,7 @@ from stepbid.bidding import review
 from stepbid.bidding.adjusting import Adjustment
 from stepbid.bidding.auctions import in_words
 from stepbid.bidding.blocks import Bid
+from stepbid.bidding.checks import position_faults, refuse
 from stepbid.bidding.desk import Desk
 from stepbid.bidding.drafting import write_files
 from stepbid.bidding.errors import DecisionError, FileError, InvalidRequestError, NotFoundError
@@ -16,7 +17,7 @@ from stepbid.bidding.revisions import CANCEL_SUFFIX, Draft, Revision, hash_of
 from stepbid.bidding.runs import make_bids
 from stepbid.bidding.trading import policy
 from stepbid.bidding.trading.duties import Duty
-from stepbid.bidding.trading.journal import Case, Event
+from stepbid.bidding.trading.journal import Case, Event, storable
 from stepbid.config.mistakes import one_of
 
 MAX_REASON = 1000
@@ -35,7 +36,8 @@ def approve(desk: Desk, number: int, actor: str, sha256: str) -> Revision:
         _require_undecided(desk, duty, case, number)
         for hold in review.NEVER_SENT & revision.draft.holds.keys():
             raise DecisionError(f"revision {number} cannot be sent: {revision.draft.holds[hold]}")
-        if duty.portfolio.second_approver and actor.casefold() in _adjusters(case):
+        adjusters = map(str.casefold, revision.draft.adjusters)
+        if duty.portfolio.second_approver and actor.casefold() in adjusters:
             raise DecisionError(f"{actor} adjusted this bid, so someone else must approve it")
         return Event("approved", desk.clock(), number, actor=actor, data={"sha256": sha256.lower()})
 
@@ -90,10 +92,12 @@ def adjust(desk: Desk, number: int, actor: str, change: Adjustment, reason: str 
         raise InvalidRequestError("that changes no block")
 
     bid = Bid(duty.portfolio, auction, tuple(record.blocks for record in periods))
+    refuse(list(position_faults(bid, [record.position_mw for record in periods])))
     kept = {key: hold for key, hold in old.holds.items() if key not in _ABOUT_THE_BLOCKS}
     why = f" ({_reason(reason)})" if reason.strip() else ""
     new = {
         "origin": "adjusted",
+        "adjusters": list(dict.fromkeys([*old.adjusters, actor])),
         "label": f"revision {number} with {change}{why}",
         "settings": settings_of(desk, duty.portfolio, auction),
         "periods": periods,
@@ -134,6 +138,10 @@ def refit(desk: Desk, duty: Duty, actor: str) -> Revision:
     (outcome,) = make_bids(desk, [duty], lambda _: unless_decided_since, actor=actor)
     if outcome.revision is None:
         raise DecisionError(f"the refit failed: {outcome.error}")
+    if not outcome.is_new and policy.stopper(seen):
+        raise DecisionError(
+            f"the data is that of revision {outcome.revision.id}; reopen it instead"
+        )
     return outcome.revision
 
 
@@ -206,17 +214,7 @@ def _require_undecided(desk: Desk, duty: Duty, case: Case, number: int) -> None:
         raise DecisionError(f"{approval.actor} has approved revision {number}; it can be withdrawn")
 
 
-def _adjusters(case: Case) -> set[str]:
-    """All whose changes are in the latest revision."""
-    names: set[str] = set()
-    for event in case.all("drafted"):
-        names = (
-            names | {str(event.actor).casefold()} if event.data["origin"] == "adjusted" else set()
-        )
-    return names
-
-
 def _reason(text: str) -> str:
     if not 0 < len(text.strip()) <= MAX_REASON:
         raise InvalidRequestError(f"give a reason, of at most {MAX_REASON:,} characters")
-    return text.strip()
+    return storable(text.strip())

@@ -89,6 +89,7 @@ class Summary(NamedTuple):
     """What a `drafted` event tells of its revision, so that deciding need not load it."""
 
     origin: str
+    adjusters: list[str]
     holds: dict[str, str]
     content: str
     """The hash of the file that is sent."""
@@ -151,3 +152,8 @@ class Case:
     def in_human_hands(self) -> bool:
         """Once a person has stopped a bid, only a person lets another revision go."""
         return bool(self.last("rejected", "withdraw", "conflict"))
+
+
+def storable(text: str) -> str:
+    """Half of a surrogate pair can arrive in JSON, and could then never be written out again."""
+    return text.encode(errors="replace").decode()

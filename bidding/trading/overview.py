@@ -7,7 +7,7 @@ from stepbid.bidding.auctions import DAY, local_day, midnight
 from stepbid.bidding.desk import Desk
 from stepbid.bidding.trading.duties import Duty
 from stepbid.bidding.trading.journal import Case, Event
-from stepbid.bidding.trading.standing import if_nobody_acts, is_overdue, standing
+from stepbid.bidding.trading.standing import if_nobody_acts, is_blocked, is_overdue, standing
 from stepbid.config.markets import AUCTIONS
 
 
@@ -19,15 +19,11 @@ class Entry(NamedTuple):
     overdue: bool
     if_nobody_acts: str | None
     """None once the gate has closed."""
+    needs_decision: bool
 
     @property
     def warnings(self) -> list[str]:
         return list(self.case.latest.data["holds"].values()) if self.case.latest else []
-
-    @property
-    def needs_decision(self) -> bool:
-        waiting = self.overdue or self.state in ("held", "failed", "refused", "conflict")
-        return waiting and self.if_nobody_acts is not None
 
 
 class Overview(NamedTuple):
@@ -44,8 +40,15 @@ def overview(desk: Desk, behind: timedelta = DAY) -> Overview:
 
 def entry_for(duty: Duty, case: Case, now: datetime, stop: Event | None) -> Entry:
     duty = duty.as_known(case)
-    outlook = if_nobody_acts(duty, case, now, stop) if now < duty.gate else None
-    return Entry(duty, case, *standing(duty, case, now, stop), is_overdue(duty, case, now), outlook)
+    state, detail = standing(duty, case, now, stop)
+    overdue = is_overdue(duty, case, now)
+    if now >= duty.gate:
+        return Entry(duty, case, state, detail, overdue, None, needs_decision=False)
+    stuck = state in ("sending", "withdrawing", "stopped") and (
+        now >= duty.deadline or is_blocked(case)
+    )
+    waits = overdue or stuck or state in ("held", "failed", "refused", "conflict")
+    return Entry(duty, case, state, detail, overdue, if_nobody_acts(duty, case, now, stop), waits)
 
 
 def owed(desk: Desk, start: datetime, end: datetime) -> list[tuple[Duty, Case]]:

@@ -47,19 +47,22 @@ def wanted(duty: Duty, case: Case, now: datetime) -> Intent | None:
     if case.latest and clearance(duty, case, now):
         live = case.live and case.summary(case.live).content
         return None if live == case.summary(case.latest).content else case.latest.intent
-    asked = case.last("withdraw")
-    if asked and not case.last("withdrawn", "refused", "conflict", after=asked.id):
-        under_way = case.last("pending", after=asked.id)
-        return None if under_way and under_way.intent.withdrawal else asked.intent
-    return None
+    if (asked := case.last("withdraw")) is None:
+        return None
+    answers = case.all("withdrawn", "refused", "pending", "conflict", after=asked.id)
+    if any(event.intent.withdrawal or event.kind == "conflict" for event in answers):
+        return None
+    # It lapses once the other side holds a bid that was approved after it.
+    approved = {case.summary(event).content for event in case.all("approved", after=asked.id)}
+    return None if case.live and case.summary(case.live).content in approved else asked.intent
 
 
 def is_settled(duty: Duty, case: Case) -> bool:
     """Whether the gate may close on it as it is: a bid is in, or a person wants none."""
     if case.live:
         return case.live.kind != "pending"
-    ended = stopper(case)
-    if case.last("withdrawn", "conflict") or (ended and ended.kind == "rejected"):
+    stopped = case.last("rejected", "withdraw", "conflict")
+    if stopped and not case.last("approved", after=stopped.id) and not case.doubt:
         return True
     if case.latest is None or NEVER_SENT & (summary := case.summary(case.latest)).holds.keys():
         return False
@@ -120,8 +123,9 @@ def falls_back(duty: Duty, case: Case) -> bool:
         return False
     if duty.at_deadline == "nothing" or case.live or case.doubt or case.in_human_hands:
         return False
-    tried = case.latest and case.summary(case.latest).origin == "fallback"
-    return not tried and not clearance(duty, case, duty.deadline)
+    # It is tried once, and never over a person's own version: they have said what they want.
+    only_fits = all(event.data["origin"] == "fit" for event in case.all("drafted"))
+    return only_fits and not clearance(duty, case, duty.deadline)
 
 
 def needs_fallback(duty: Duty, case: Case, now: datetime) -> bool:

@@ -44,6 +44,8 @@ def if_nobody_acts(duty: Duty, case: Case, now: datetime, stop: Event | None) ->
         return f"it is fitted at {duty.due.astimezone(duty.auction.rules.zone):%H:%M %Z}"
     if duty.portfolio.transport is None:
         return "it is only exported"
+    if is_blocked(case):
+        return "it waits until the changed file is moved away"
     if not stop and (intent := policy.wanted(duty, case, now)):
         return "it is withdrawn" if intent.withdrawal else "it is sent"
     if not stop and policy.wanted(duty, case, duty.deadline):
@@ -53,13 +55,24 @@ def if_nobody_acts(duty: Duty, case: Case, now: datetime, stop: Event | None) ->
     if not stop and policy.falls_back(duty, case):
         if case.latest is None:
             return "the last good bid, if any, is sent at the deadline"
-        day = case.summary(case.latest).precedent
-        return (
-            f"the bid of {day} is sent at the deadline"
-            if day
-            else "nothing is sent, for want of a fallback"
-        )
+        if (day := case.summary(case.latest).precedent) is None:
+            return "nothing is sent, for want of a fallback"
+        within = ", if it is within max_daily_mwh" * bool(duty.portfolio.max_daily_mwh)
+        return f"the bid of {day} is sent at the deadline{within}"
     return "nothing is sent"
+
+
+def is_blocked(case: Case) -> bool:
+    last = case.last("error", "committed", "drafted", "rejected", "withdraw")
+    return bool(last and last.data.get("changed"))
+
+
+def left_undone(duty: Duty, case: Case) -> str | None:
+    """Of a bid that is live, what was to replace it and had not when the gate closed."""
+    if not case.live or not (intent := policy.wanted(duty, case, duty.gate)):
+        return None
+    undone = "the withdrawal" if intent.withdrawal else f"revision {intent.revision}"
+    return f"{undone} did not get through, so revision {case.live.revision} stands"
 
 
 def _progress(duty: Duty, case: Case, now: datetime, stop: Event | None) -> Standing:
@@ -78,8 +91,12 @@ def _progress(duty: Duty, case: Case, now: datetime, stop: Event | None) -> Stan
         if not is_live and not policy.clearance(duty, case, now):
             return Standing("held", "; ".join(reasons_to_wait(duty, case)))
     if case.live:
-        fallback = case.summary(case.live).origin == "fallback"
-        return Standing(case.live.kind, f"{'the fallback; ' if fallback else ''}{case.live.text}")
+        said = ["the fallback"] * (case.summary(case.live).origin == "fallback")
+        if undone := left_undone(duty, case):
+            said.append(undone)
+        elif not policy.has_gone(case):
+            said.append(f"revision {case.live.revision} stands, and not the latest")
+        return Standing(case.live.kind, "; ".join([*said, case.live.text]))
     if policy.is_exported(case):
         return Standing("exported")
     if failure := case.last("failed", "unwritten"):
@@ -93,7 +110,7 @@ def reasons_to_wait(duty: Duty, case: Case) -> list[str]:
     if summary.holds:
         return list(summary.holds.values())
     if summary.origin == "adjusted":
-        return [f"{case.latest.actor} adjusted it, and it needs approval"]
+        return [f"{' and '.join(summary.adjusters)} adjusted it, and it needs approval"]
     if duty.portfolio.review == "required":
         return ["review is required"]
     return ["a person has stepped in, so a new revision needs approval"]

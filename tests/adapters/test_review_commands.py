@@ -175,3 +175,23 @@ def test_a_damaged_file_raises_only_our_own_errors(floor, suffix, market):
             assert str(path) in str(error)  # noqa: PT017
 
     damaged()
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "fault"),
+    [
+        ('"pumps"', '"pmups"', "no such portfolio"),
+        ("CWE_QH_DA_1-20261221", "x", "auctionId must be CWE"),
+    ],
+)
+def test_an_order_for_something_else_is_a_fault(floor, old, new, fault):
+    (copy := floor.folder / "copy.json").write_text(
+        exported(floor, "json").read_text().replace(old, new)
+    )
+    assert [fault in each.rule for each in verify(copy, floor.desk).faults] == [True]
+
+
+def test_a_csv_may_spell_its_instants_otherwise(floor):
+    path = exported(floor, "csv")
+    path.write_text(path.read_text().replace("Z,", "+00:00,").replace("T2", " 2"))
+    assert verify(path, None).faults == []

@@ -14,6 +14,7 @@ from stepbid.bidding.errors import BrokenRuleError, DecisionError, InvalidReques
 from stepbid.bidding.runs import run_auction
 from stepbid.bidding.trading import decisions
 from stepbid.bidding.trading.overview import overview
+from stepbid.bidding.trading.switch import resume_submission, stop_submission
 from tests.desks import execute
 from tests.floor import DUE, GATE, SLOT
 
@@ -186,7 +187,7 @@ def test_a_portfolio_can_demand_a_second_pair_of_eyes(floor):
     for who in "anna", "ben":
         with pytest.raises(DecisionError, match="someone else must approve"):
             approve(floor, who=who)
-    approve(floor, who="dora")
+    approve(floor, who="carl")
     assert state(floor) == "accepted"
 
 
@@ -229,3 +230,73 @@ def test_the_greatest_cost_is_that_of_the_worst_price_of_each_period(held):
     assert greatest_cost(revision.draft.bid) == 24 * 10 * 20
     revision = adjust(held, blocks="sell 2 at -600; sell 30 at -50")
     assert greatest_cost(revision.draft.bid) == 24 * 32 * 50
+
+
+def test_a_withdrawal_lapses_once_a_later_bid_is_in(floor):
+    floor.start().tick()
+    stop_submission(floor.desk, "anna", "")
+    decisions.withdraw(floor.desk, 1, "anna", "too much")
+    adjust(floor, scale="0.5")
+    approve(floor)
+    resume_submission(floor.desk, "anna")
+    floor.tick(minutes=1)
+    adjust(floor, scale="0.9")
+    floor.run_until(GATE, minutes=5)
+    floor.assert_one_correct_order()
+    states = [open_dossier(floor.desk, number).state for number in (1, 2, 3)]
+    assert states == ["superseded", "accepted", "not sent"]
+
+
+def test_a_withdrawal_still_goes_if_the_later_bid_is_refused(floor):
+    floor.start().tick()
+    decisions.withdraw(floor.desk, 1, "anna", "too much")
+    adjust(floor, scale="0.5")
+    approve(floor)
+    floor.fail("400", "PATCH")
+    floor.tick(minutes=1)
+    assert floor.live_orders == []
+
+
+def test_no_fallback_overrules_an_adjustment(floor):
+    floor.start().tick(DUE - timedelta(days=1))
+    floor.start(review="required", at_deadline="fallback").tick(DUE)
+    adjusted = adjust(floor, scale="0.1")
+    floor.tick(GATE, minutes=-1)
+    assert (floor.latest(), floor.alert_kinds[-1]) == (adjusted, "at-risk")
+    approve(floor)
+    assert state(floor) == "accepted"
+
+
+@pytest.mark.parametrize("withdrawn", [True, False])
+def test_an_approved_bid_that_never_gets_through_is_missed_whatever_came_before(floor, withdrawn):
+    floor.start().tick()
+    if withdrawn:
+        decisions.withdraw(floor.desk, 1, "anna", "too much")
+        floor.tick(minutes=1)
+    adjust(floor, scale="0.5")
+    approve(floor)
+    floor.fail("500", times=1000)
+    floor.run_until(GATE - timedelta(minutes=5), minutes=1)
+    assert overview(floor.desk).entries[0].needs_decision
+    floor.tick(GATE)
+    assert floor.alert_kinds == ["at-risk", "missed"]
+
+
+def test_a_run_leaves_an_approval_that_is_on_its_way(held):
+    approve(held)
+    held.change_load(1.1)
+    assert next(run_auction(held.desk)).revision.id == 1
+
+
+def test_half_a_character_in_a_reason_can_still_be_shown(held):
+    decisions.reject(held.desk, 1, "anna", "cut \ud83d")
+    assert held.case().last("rejected").text == "cut ?"
+
+
+@pytest.mark.parametrize("blocks", ["buy 45 at 4000", "sell 35 at 100"])
+def test_an_intraday_adjustment_keeps_the_position_within_the_loads_bounds(floor, blocks):
+    floor.start(max_load_mw=50).tick()
+    floor.now += timedelta(hours=3)
+    number = next(run_auction(floor.desk, "ida1")).revision.id
+    with pytest.raises(BrokenRuleError, match="a position of"):
+        decisions.adjust(floor.desk, number, "anna", Adjustment.parse(blocks=blocks))
