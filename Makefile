@@ -27,6 +27,7 @@ bench: .venv/has-bench $(LINKED)
 	$(BIN)/python -m benchmarks.runs
 	$(BIN)/python -m benchmarks.bids
 	$(BIN)/python -m benchmarks.review
+	$(BIN)/python -m benchmarks.importing
 
 paper: .venv/has-postgres $(LINKED)
 	$(BIN)/python -m benchmarks.paper

@@ -2,20 +2,21 @@
 
 import math
 import os
-import sqlite3
+import re
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from pathlib import Path
 from threading import Lock
-from time import monotonic
 from typing import Any
 
 import sqlalchemy as sa
 
+from stepbid.adapters.dialects import begun
 from stepbid.bidding.errors import SettingsError, StepbidError
 from stepbid.config.databases import Database
 
-_FROZEN_MS = 20_000
+_EXTRAS = {"postgresql+psycopg": "postgres", "mysql+pymysql": "mysql"}
+_TIMED_OUT = r"^interrupted$|statement timeout|max_statement_time|execution time exceeded"
 
 
 class Connector:
@@ -37,13 +38,16 @@ class Connector:
         self._engine, self._owns_engine, self._creating = engine, engine is None, Lock()
 
     @contextmanager
-    def transaction(self, *, writes: bool = True) -> Iterator[sa.Connection]:
+    def transaction(
+        self, *, writes: bool = True, seconds: float | None = None
+    ) -> Iterator[sa.Connection]:
         """Commits on leaving, if it writes. A database's error becomes one of ours."""
         with self._creating:
             engine = self._engine = self._engine or self._create_engine()
         doing, writes = "cannot connect", writes and not self._read_only
+        seconds = seconds or self._settings.timeout_seconds
         try:
-            with engine.connect() as connection, self._begun(connection, writes):
+            with engine.connect() as connection, begun(connection, writes, seconds):
                 doing = "a query failed"
                 yield connection
                 if writes:
@@ -57,33 +61,6 @@ class Connector:
         if self._engine and self._owns_engine:
             self._engine.dispose()
 
-    @contextmanager
-    def _begun(self, connection: sa.Connection, writes: bool) -> Iterator[None]:
-        seconds, driver = self._settings.timeout_seconds, connection.connection.driver_connection
-        if connection.dialect.name == "postgresql":
-            # Set for each transaction, as a connection pooler shares sessions. At any other
-            # level, a writer that waited for the lock would not see what it waited for.
-            connection.execution_options(isolation_level="READ COMMITTED")
-            # The last limit frees the lock of a writer that has frozen.
-            limit = "idle_in_transaction_session_timeout"
-            first = f"SET LOCAL {limit} = {_FROZEN_MS}" if writes else "SET TRANSACTION READ ONLY"
-            connection.exec_driver_sql(first)
-            connection.exec_driver_sql(f"SET LOCAL statement_timeout = {math.ceil(seconds * 1000)}")
-        if not isinstance(driver, sqlite3.Connection):
-            yield
-            return
-        end = monotonic() + seconds
-        driver.set_progress_handler(lambda: monotonic() > end, 100_000)
-        try:
-            # The driver would take its lock only at the first write, and none for DDL.
-            connection.begin()
-            if not driver.in_transaction:
-                connection.exec_driver_sql("BEGIN IMMEDIATE" if writes else "BEGIN")
-            yield
-        finally:
-            with suppress(sqlite3.Error):
-                driver.set_progress_handler(None, 0)
-
     def _create_engine(self) -> sa.Engine:
         url, seconds = self._url(), self._settings.timeout_seconds
         options: dict[str, Any] = {}
@@ -94,10 +71,17 @@ class Connector:
             # The last two end a wait on a server that vanished without closing the socket.
             options = dict.fromkeys(("connect_timeout", "keepalives_idle"), math.ceil(seconds))
             options["tcp_user_timeout"] = math.ceil(seconds * 1000)
+        elif url.drivername in ("mysql", "mariadb", "mysql+pymysql", "mariadb+pymysql"):
+            url = url.set(drivername="mysql+pymysql")
+            options = {
+                "connect_timeout": math.ceil(seconds),
+                "read_timeout": math.ceil(seconds) + 5,
+            }
         try:
             return sa.create_engine(url, connect_args=options, pool_pre_ping=True)
         except (ImportError, sa.exc.ArgumentError):
-            hint = "; install stepbid's extra `postgres`" if "psycopg" in url.drivername else ""
+            extra = _EXTRAS.get(url.drivername)
+            hint = f"; install stepbid's extra `{extra}`" if extra else ""
             raise SettingsError(f'{self._name}: no driver for "{url.drivername}"{hint}') from None
 
     def _url(self) -> sa.URL:
@@ -138,7 +122,7 @@ class Connector:
 
     def _reason(self, error: sa.exc.SQLAlchemyError, url: sa.URL) -> str:
         reason = str(getattr(error, "orig", None) or error).strip().partition("\n")[0]
-        if reason == "interrupted" or "statement timeout" in reason:
+        if re.search(_TIMED_OUT, reason):
             return f"no answer within timeout_seconds = {self._settings.timeout_seconds:g}"
         for secret in filter(None, (url.password, *url.normalized_query.get("password", ()))):
             reason = reason.replace(secret, "***")

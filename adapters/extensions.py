@@ -9,7 +9,7 @@ import numpy as np
 
 from stepbid.bidding.errors import SettingsError, SourceError, StepbidError
 from stepbid.bidding.ports import HistorySource
-from stepbid.bidding.readings import NOTHING, Readings
+from stepbid.bidding.readings import NOTHING, Readings, possible
 from stepbid.config.mistakes import one_of
 
 _NEEDS = {
@@ -88,4 +88,4 @@ class RowSource(HistorySource):
             raise SourceError(f'{method} of "{keys[-1]}": intervals are empty or overlap')
         values = np.array([row[2] for row in rows], float)[order]
         readings = Readings(starts.copy(), ends.copy(), values).between(start, end)
-        return readings.where(np.isfinite(readings.value), "without a finite value")
+        return possible(readings)

@@ -18,6 +18,7 @@ from stepbid.adapters.formats.nordpool import NordPoolJson
 from stepbid.adapters.reports.html import bid_report
 from stepbid.adapters.sources.sql import SqlSource
 from stepbid.adapters.store.export_folder import ExportFolder
+from stepbid.adapters.store.history import ImportedHistory
 from stepbid.adapters.store.sql import SqlStore
 from stepbid.adapters.transports.drop import Drop, LocalFolder
 from stepbid.adapters.workers import WorkerPool
@@ -31,6 +32,7 @@ from stepbid.config import transports
 from stepbid.config.markets import Rules
 from stepbid.config.mistakes import one_of
 from stepbid.config.section import Plugin
+from stepbid.config.settings import IMPORTED
 
 MARKET_FORMATS: dict[str, BidFormat] = {"nordpool": NordPoolJson(), "ercot": ErcotXml()}
 
@@ -63,7 +65,7 @@ class Wiring:
         self._open.callback(connector.close)
         self.store = SqlStore(connector)
         self.exporter = ExportFolder(self.folder / settings.store.export_dir, self._report)
-        self.sources: dict[str, HistorySource] = {}
+        self.sources: dict[str, HistorySource] = {IMPORTED: ImportedHistory(self.store)}
         self._transports: dict[str, Transport] = {}
         self.desk = Desk(
             settings=settings,

@@ -30,14 +30,14 @@ def as_listed(desk: Desk, duty: Duty) -> tuple[Auction, dict[str, str]]:
 
 def settings_of(desk: Desk, portfolio: Portfolio, auction: Auction) -> dict[str, Any]:
     """To record with a revision. It holds no URL, and none of a plugin's options."""
-    source, rules = desk.settings.sources[portfolio.source], auction.rules
+    source, rules = desk.settings.sources.get(portfolio.source), auction.rules
     others = rules.areas.keys() - {portfolio.area}
     return {
         "portfolio": portfolio.model_dump(mode="json", by_alias=True),
         "market": rules.model_dump(mode="json", exclude={"areas": set(others)}),
         "source": source.model_dump(mode="json", by_alias=True, exclude={"url", "url_env"})
         if isinstance(source, Source)
-        else {"type": source.type},
+        else {"type": source.type if source else portfolio.source},
     }
 
 

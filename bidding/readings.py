@@ -81,8 +81,20 @@ def from_rows(
     readings = Readings(starts, starts + lengths, values, left_out).where(starts >= start)
     readings = readings.where(readings.end <= end, "not yet known")
     readings = readings.where(readings.end > readings.start, "of unclear length")
+    return possible(readings)
+
+
+def possible(readings: Readings) -> Readings:
     readings = readings.where(np.isfinite(readings.value), "without a finite value")
     return readings.where(np.abs(readings.value) < _IMPOSSIBLE, "of an impossible size")
+
+
+def lengths_of(stamps: Ints) -> Ints:
+    """Of the intervals that these rising stamps start, or 0 where they do not tell."""
+    try:
+        return _lengths(stamps, Mapping(table=""))
+    except SourceError:
+        return np.zeros(len(stamps), np.int64)
 
 
 def _one_row_a_stamp(stamps: Ints, values: Floats, since: int) -> tuple[Ints, Floats]:

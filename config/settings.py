@@ -15,6 +15,9 @@ from stepbid.config.section import Calendar, Name, Section
 from stepbid.config.service import Alerts, Timing, Web
 from stepbid.config.transports import AnyTransport, NordPool, Practice
 
+IMPORTED = "imported"
+"""The source that `stepbid import` fills. It needs no table in the settings."""
+
 
 class Compute(Section):
     workers: Annotated[int, Field(ge=1, le=256)] | None = None
@@ -28,7 +31,7 @@ class Settings(Section):
     schedule: Timing = Timing()
     alerts: Alerts = Alerts()
     web: Web = Web()
-    sources: dict[Name, AnySource]
+    sources: dict[Name, AnySource] = {}
     transports: dict[Name, AnyTransport] = {}
     markets: dict[Name, Market] = {}
     portfolios: Annotated[list[Portfolio], Field(min_length=1)]
@@ -42,7 +45,7 @@ class Settings(Section):
     def scheduled_auctions(self, portfolio: Portfolio) -> list[AuctionName]:
         if portfolio.auctions is not None:
             return [name for name in AUCTIONS if name in portfolio.auctions]
-        source = self.sources[portfolio.source]
+        source = self.sources.get(portfolio.source)
         has_positions = isinstance(source, Source) and source.positions
         return self.auctions(portfolio.market) if has_positions else ["day-ahead"]
 
@@ -87,8 +90,8 @@ class Settings(Section):
 
     def mistake_in(self, portfolio: Portfolio) -> str | None:
         markets = [*market_rules.built_in(), *self.markets]
-        if portfolio.source not in self.sources:
-            return f'unknown source "{portfolio.source}"; {one_of(portfolio.source, self.sources)}'
+        if portfolio.source not in (sources := [*self.sources, IMPORTED]):
+            return f'unknown source "{portfolio.source}"; {one_of(portfolio.source, sources)}'
         if portfolio.market not in markets:
             return f'unknown market "{portfolio.market}"; {one_of(portfolio.market, markets)}'
         rules = self.rules(portfolio.market, date.max)
@@ -104,7 +107,7 @@ class Settings(Section):
                 and rules.format != "nordpool"
             ):
                 return f'transport "{name}" takes only Nord Pool orders'
-        source = self.sources[portfolio.source]
+        source = self.sources.get(portfolio.source)
         return _mistake_in_source(portfolio, source, rules) if isinstance(source, Source) else None
 
 

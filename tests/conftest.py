@@ -1,4 +1,6 @@
 import os
+import shutil
+import subprocess
 import tempfile
 import uuid
 from types import SimpleNamespace
@@ -7,7 +9,8 @@ import pytest
 from hypothesis import HealthCheck, settings
 
 from stepbid.adapters.cli.app import main
-from tests.floor import Floor
+from tests.desks import execute
+from tests.floor import Floor, wait_until
 
 settings.register_profile(
     "seeded",
@@ -43,6 +46,40 @@ def postgres_url(postgres_server):
     postgres_server.psql(f"CREATE DATABASE {name};")
     postgres_server.psql(f"ALTER DATABASE {name} SET timezone = 'Asia/Tokyo';")
     return postgres_server.get_uri(name)
+
+
+@pytest.fixture(scope="session")
+def mariadb_server(tmp_path_factory):
+    """Its socket. It is not in UTC."""
+    search = f"{os.environ['PATH']}{os.pathsep}/usr/sbin"
+    server, install = (
+        shutil.which(name, path=search) for name in ("mariadbd", "mariadb-install-db")
+    )
+    if not (server and install):
+        pytest.skip("MariaDB is not installed")
+    folder = tmp_path_factory.mktemp("my")
+    options = ["--no-defaults", f"--datadir={folder}/data", *["--user=root"] * (os.geteuid() == 0)]
+    options += ["--innodb-log-file-size=4M", f"--tmpdir={folder}"]
+    subprocess.run(
+        [install, *options, "--auth-root-authentication-method=normal"],
+        check=True,
+        capture_output=True,
+    )
+    options += ["--skip-networking", f"--socket={folder}/s", "--default-time-zone=+09:00"]
+    with subprocess.Popen([server, *options], stderr=subprocess.DEVNULL) as process:
+        wait_until((folder / "s").exists)
+        yield folder / "s"
+        process.kill()
+
+
+@pytest.fixture
+def mariadb_url(mariadb_server):
+    name, url = (
+        f"test_{uuid.uuid4().hex}",
+        f"mysql://root@localhost/{{}}?unix_socket={mariadb_server}",
+    )
+    execute(url.format(""), f"CREATE DATABASE {name}")
+    return url.format(name)
 
 
 @pytest.fixture(params=["sqlite", "postgres"])

@@ -63,7 +63,9 @@ def simulated(until, days=21, minutes=60, seed=0):
 
 
 def engine_for(url):
-    url = url.replace("postgresql://", "postgresql+psycopg://")
+    url = url.replace("postgresql://", "postgresql+psycopg://").replace(
+        "mysql://", "mysql+pymysql://"
+    )
     return sa.create_engine(url, poolclass=sa.NullPool)
 
 

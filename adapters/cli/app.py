@@ -13,6 +13,7 @@ from stepbid.adapters.cli import (
     check,
     demo,
     fit,
+    import_,
     init,
     practice,
     run,
@@ -25,14 +26,14 @@ from stepbid.adapters.cli.terminal import complain
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
 _PANELS: dict[str, tuple[Callable[..., None], ...]] = {
-    "Start": (demo.demo, init.init, check.check),
+    "Start": (demo.demo, init.init, import_.import_, check.check),
     "Bid": (run.run, serve.serve, status.status, status.stop, status.resume),
     "Review": (verify.verify, user.user),
     "Study": (backtest.backtest, fit.fit, practice.practice),
 }
 for panel, commands in _PANELS.items():
     for command in commands:
-        app.command(rich_help_panel=panel)(command)
+        app.command(command.__name__.rstrip("_"), rich_help_panel=panel)(command)
 app.add_typer(bids.app, name="bids", rich_help_panel="Review")
 
 

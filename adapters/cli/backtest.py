@@ -9,15 +9,9 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal, get_args
 import typer
 from typer import Option
 
+from stepbid.adapters.cli import file_options as of_file
 from stepbid.adapters.cli import terminal
-from stepbid.adapters.cli.options import (
-    DecimalMark,
-    Json,
-    LoadColumn,
-    PriceColumn,
-    parse_day,
-    parse_steps,
-)
+from stepbid.adapters.cli.options import Json, parse_day, parse_steps
 
 if TYPE_CHECKING:
     from stepbid.adapters.reports.backtest import Report
@@ -32,7 +26,7 @@ def backtest(
         date, Option("--from", parser=parse_day, metavar="DAY", help="The first delivery day.")
     ],
     file: Annotated[
-        Path | None, typer.Argument(metavar="[FILE]", help="A CSV of time, price and load.")
+        Path | None, typer.Argument(metavar="[FILE]", help="Of times, prices and loads.")
     ] = None,
     last: Annotated[
         date | None, Option("--to", parser=parse_day, metavar="DAY", help="The last one.")
@@ -43,17 +37,23 @@ def backtest(
     portfolio: Annotated[
         str | None, Option(metavar="NAME", help="Which, if there are several.")
     ] = None,
-    timezone: Annotated[str | None, Option(metavar="ZONE", help="Of the file's days.")] = None,
+    timezone: of_file.Timezone = None,
     market: Annotated[
         str | None, Option(metavar="NAME", help="Bid the file on this market's grid.")
     ] = None,
-    time: Annotated[str | None, Option(metavar="COL", help="The column of start times.")] = None,
-    price: PriceColumn = None,
-    load: LoadColumn = None,
+    time: of_file.Time = None,
+    price: of_file.PriceColumn = None,
+    load: of_file.LoadColumn = None,
     feature: Annotated[
         list[str] | None, Option(metavar="COL", help="A forecast known at the gate; repeatable.")
     ] = None,
-    decimal: DecimalMark = None,
+    where: of_file.Where = None,
+    stamps: of_file.Stamps = None,
+    date_order: of_file.DateOrder = None,
+    interval_minutes: of_file.IntervalMinutes = None,
+    decimal: of_file.DecimalMark = None,
+    encoding: of_file.Encoding = None,
+    sheet: of_file.Sheet = None,
     model: Annotated[Model | None, Option(help="Only this model and the flat bids.")] = None,
     steps: Annotated[str | None, Option(metavar="K|auto", help="The most steps.")] = None,
     quantile: Annotated[str | None, Option(metavar="Q|auto|mean", help="What to bid.")] = None,
@@ -73,11 +73,12 @@ def backtest(
     as_json: Json = False,
 ) -> None:
     """See what each model would have saved, bidding day by day on your own history."""
+    hints = of_file.hints(locals())
     if (file is None) == (config is None):
         raise typer.BadParameter("give a FILE or --config, and not both")
     if last and last < first:
         raise typer.BadParameter("is before --from", param_hint="--to")
-    if config and any((timezone, market, time, price, load, feature, decimal)):
+    if config and any((market, price, load, feature, *vars(hints).values())):
         raise typer.BadParameter("with --config, the zone, market and columns come from there")
     if file and portfolio:
         raise typer.BadParameter("goes with --config, not with a file", param_hint="--portfolio")
@@ -97,18 +98,20 @@ def backtest(
         holidays=holidays,
     )
 
-    from zoneinfo import ZoneInfo
-
     from stepbid.adapters import subjects
     from stepbid.adapters.files.series import read_series
     from stepbid.adapters.wiring import Wiring
     from stepbid.config.settings import Compute
 
     if file:
-        zone = _zone(timezone)
-        columns: dict[str, Any] = {"time": time, "price": price, "load": load, "decimal": decimal}
-        archive = read_series(file, ZoneInfo(zone), features=feature or (), **columns)
-        subject, compute = subjects.subject_of_file(archive, zone, market, changes), Compute()
+        if timezone is None:
+            raise typer.BadParameter(
+                "a file needs one, like Europe/Berlin", param_hint="--timezone"
+            )
+        archive, understood = read_series(file, price, load, feature or (), hints)
+        for note in understood:
+            terminal.tell(f"read: {note}", "dim")
+        subject, compute = subjects.subject_of_file(archive, timezone, market, changes), Compute()
     elif config:
         with Wiring(config) as wiring:
             subject = subjects.subject_of_portfolio(wiring, portfolio, first, last, changes)
@@ -143,17 +146,6 @@ def _checked(**options: object) -> dict[str, Any]:
     except ValidationError as error:
         raise typer.BadParameter(describe(error, Strategy)) from None
     return given
-
-
-def _zone(name: str | None) -> str:
-    from stepbid.config.section import known_zone
-
-    if name is None:
-        raise typer.BadParameter("a file needs one, like Europe/Berlin", param_hint="--timezone")
-    try:
-        return known_zone(name)
-    except ValueError as error:
-        raise typer.BadParameter(str(error), param_hint="--timezone") from None
 
 
 def _run(

@@ -38,7 +38,7 @@ def check(
                 passed = False
                 continue
             say(f"{'warn' if doubts else 'ok  '}  {subject}", "yellow" if doubts else None)
-            for line in (*findings, *(f"a bid would be held: {doubt}" for doubt in doubts)):
+            for line in (*findings, *doubts):
                 say(f"      {line}")
     raise typer.Exit(0 if passed else 1)
 
@@ -78,7 +78,8 @@ def _test_webhook(wiring: Wiring, post: bool) -> tuple[list[str], list[str]]:
 
 
 def _inspect(wiring: Wiring, portfolio: Portfolio, now: datetime) -> tuple[list[str], list[str]]:
-    from stepbid.bidding.auctions import in_words
+    from stepbid.bidding import diagnosis
+    from stepbid.bidding.auctions import DAY, in_words
     from stepbid.bidding.checks import require_biddable
     from stepbid.bidding.history import counted, read_knowledge
     from stepbid.bidding.review import doubts_about_history
@@ -88,7 +89,8 @@ def _inspect(wiring: Wiring, portfolio: Portfolio, now: datetime) -> tuple[list[
     assert duty
     auction = duty.auction
     require_biddable(portfolio, auction)
-    known = read_knowledge(wiring.sources[portfolio.source], portfolio, auction, now)
+    source = wiring.sources[portfolio.source]
+    known = read_knowledge(source, portfolio, auction, now)
     history = known.recent
     price, load = history.price, history.load_mw
     findings = [
@@ -96,7 +98,8 @@ def _inspect(wiring: Wiring, portfolio: Portfolio, now: datetime) -> tuple[list[
         f"from {in_words(history.start[0])} to {in_words(history.end[-1])}",
         f"prices {price.min():,.2f} to {price.max():,.2f} {auction.rules.currency}/MWh, "
         f"load {load.min():,.6g} to {load.max():,.6g} MW",
-        f"intervals of {history.resolutions} minutes",
+        f"intervals of {history.resolutions} minutes; {diagnosis.gaps(history)}",
+        f"the newest pair is {(now.timestamp() - history.end[-1]) / 3600:.1f} hours old",
         f"left out: {counted(history.left_out) or 'nothing'}",
         f"the gate for {auction.day} is at {in_words(auction.gate)}",
     ]
@@ -109,4 +112,12 @@ def _inspect(wiring: Wiring, portfolio: Portfolio, now: datetime) -> tuple[list[
         findings.append(f"{name} runs to {in_words(series.end[-1])}" if series else f"no {name}")
     if portfolio.quantile == "auto":
         findings.append("quantile {}: {}".format(*quantile_for(portfolio, known)))
-    return findings, list(doubts_about_history(known, portfolio).values())
+    held = (
+        f"a bid would be held: {why}" for why in doubts_about_history(known, portfolio).values()
+    )
+    ahead = source.prices(portfolio.node, known.since, now + 4 * DAY)
+    return findings, [
+        *held,
+        *diagnosis.unit_doubts(history, portfolio, auction.rules),
+        *diagnosis.time_doubts(known, ahead, auction.rules),
+    ]

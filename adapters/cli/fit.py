@@ -8,8 +8,9 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 import typer
 
+from stepbid.adapters.cli import file_options as of_file
 from stepbid.adapters.cli import terminal
-from stepbid.adapters.cli.options import DecimalMark, Json, LoadColumn, PriceColumn, parse_steps
+from stepbid.adapters.cli.options import Json, parse_steps
 
 if TYPE_CHECKING:
     from stepbid.solver import Fit, StepChoice
@@ -18,11 +19,14 @@ _MOST_PLOTTED_STEPS = 100
 
 
 def fit(
-    file: Annotated[Path, typer.Argument(metavar="FILE", help="A CSV with price and load.")],
+    file: Annotated[Path, typer.Argument(metavar="FILE", help="Of prices and loads.")],
     steps: Annotated[str, typer.Option(metavar="K|auto", help="The most steps.")] = "8",
-    price: PriceColumn = None,
-    load: LoadColumn = None,
-    decimal: DecimalMark = None,
+    price: of_file.PriceColumn = None,
+    load: of_file.LoadColumn = None,
+    where: of_file.Where = None,
+    decimal: of_file.DecimalMark = None,
+    encoding: of_file.Encoding = None,
+    sheet: of_file.Sheet = None,
     quantile: Annotated[
         float | None, typer.Option(help="Fit this quantile of the load, and not its mean.")
     ] = None,
@@ -46,6 +50,7 @@ def fit(
     as_json: Json = False,
 ) -> None:
     """Fit one curve to the prices and loads in a file."""
+    hints = of_file.hints(locals())
     most_steps = parse_steps(steps)
     if plot and plot.suffix.lower() not in (".png", ".svg", ".pdf"):
         raise typer.BadParameter("must end in .png, .svg or .pdf", param_hint="--plot")
@@ -61,7 +66,7 @@ def fit(
     from stepbid.solver import choose_steps, fit_curve
 
     with terminal.progress_bar("fitting"):
-        rows = read_observations(file, price, load, decimal)
+        rows = read_observations(file, price, load, hints)
         data, choice = (rows.price, rows.load), None
         if isinstance(most_steps, str):
             choice = choose_steps(*data, rule=rule, min_gain=min_gain, **options)

@@ -62,28 +62,7 @@ AsOf = Annotated[
 ]
 
 
-def _decimal_mark(mark: str | None) -> str | None:
-    if mark not in (None, ".", ","):
-        raise typer.BadParameter('must be "." or ","')
-    return mark
-
-
 def parse_steps(text: str) -> int | str:
     if text != "auto" and not (text.isdecimal() and len(text) < 10 and int(text)):
         raise typer.BadParameter("must be a whole number from 1, or auto", param_hint="--steps")
     return text if text == "auto" else int(text)
-
-
-PriceColumn = Annotated[
-    str | None, typer.Option(metavar="COL", help="The column of prices.", show_default="price")
-]
-LoadColumn = Annotated[
-    str | None,
-    typer.Option(metavar="COL", help="The column of loads.", show_default="load or quantity"),
-]
-DecimalMark = Annotated[
-    str | None,
-    typer.Option(
-        metavar=".|,", callback=_decimal_mark, help="The decimal mark, if the file does not tell."
-    ),
-]

@@ -1,11 +1,12 @@
 """Numbers as people write them, with either decimal mark."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 
-from stepbid.adapters.files.table import Column
+from stepbid.adapters.files.sheets import Typed
+from stepbid.adapters.files.table import Column, Table
 from stepbid.solver.arrays import Floats
 
 _MISSING = {"", "-", "--", "–", "—", "n/e", "n/a", "na", "#n/a", "nan", "null", "none"}
@@ -17,8 +18,8 @@ _TIDY = str.maketrans(
         "\N{NARROW NO-BREAK SPACE}": " ",
         "\N{RIGHT SINGLE QUOTATION MARK}": "'",
     }
+    | dict.fromkeys("€$£", "")
 )
-_CURRENCY = "€$£ "
 
 
 def _pattern(mark: str, other: str) -> re.Pattern[str]:
@@ -29,34 +30,57 @@ def _pattern(mark: str, other: str) -> re.Pattern[str]:
 _NUMBER: dict[str, re.Pattern[str]] = {".": _pattern(".", ","), ",": _pattern(",", ".")}
 
 
-def read_numbers(columns: Sequence[Column], separator: str, mark: str | None) -> list[Floats]:
-    """NaN where a value is missing. All columns of a file share one decimal mark."""
-    tidy = [[cell.translate(_TIDY).strip(_CURRENCY).lower() for cell in c.cells] for c in columns]
-    mark = mark or _decimal_mark(columns, tidy, separator)
+def read_numbers(
+    columns: Sequence[Column], table: Table, mark: str | None, notes: list[str]
+) -> list[Floats]:
+    """NaN where there is no finite value. All columns of a file share one decimal mark."""
+    mark = mark or _decimal_mark(columns, table)
+    if mark == ",":
+        notes.append("numbers have a decimal comma")
     plain = str.maketrans({" ": "", "'": "", ".": "", ",": ""} | {mark: "."})
-    numbers = []
-    for column, cells in zip(columns, tidy, strict=True):
-        values = np.full(len(cells), np.nan)
-        for row, cell in enumerate(cells):
-            if _NUMBER[mark].fullmatch(cell):
+    numbers, is_a_number = [], _NUMBER[mark].fullmatch
+    for column in columns:
+        values = np.full(len(column.cells), np.nan)
+        for row, cell in enumerate(column.cells):
+            if type(cell) is Typed:
+                values[row] = float(cell or "nan")
+            elif is_a_number(cell) or is_a_number(cell := _tidy(cell)):
                 values[row] = float(cell.translate(plain))
             elif cell not in _MISSING:
                 raise column.error(row, f'is not a number with the decimal mark "{mark}"')
-        numbers.append(values)
+        numbers.append(np.where(np.isfinite(values), values, np.nan))
     return numbers
 
 
-def _decimal_mark(columns: Sequence[Column], tidy: list[list[str]], separator: str) -> str:
+def is_number(cell: str) -> bool:
+    return bool(_marks(cell))
+
+
+def _tidy(cell: str) -> str:
+    return cell.translate(_TIDY).strip().lower()
+
+
+def _marks(cell: str) -> list[str]:
+    """Those under which it is a number."""
+    return [mark for mark, pattern in _NUMBER.items() if pattern.fullmatch(_tidy(cell))]
+
+
+def _decimal_mark(columns: Sequence[Column], table: Table) -> str:
+    def telling(cells: Iterable[str]) -> Iterable[tuple[int, list[str]]]:
+        marked = ((row, c) for row, c in enumerate(cells) if "." in c or "," in c)
+        return ((row, _marks(cell)) for row, cell in marked if type(cell) is not Typed)
+
     doubt = None
-    for column, cells in zip(columns, tidy, strict=True):
-        for row, cell in enumerate(cells):
-            if "." in cell or "," in cell:
-                marks = [mark for mark, pattern in _NUMBER.items() if pattern.fullmatch(cell)]
-                if len(marks) == 1:
-                    return marks[0]
-                # Between commas, nobody groups thousands with a point.
-                if marks and (separator != "," or "," in cell):
-                    doubt = doubt or (column, row)
-    if doubt:
+    for column in columns:
+        for row, marks in telling(column.cells):
+            if len(marks) == 1:
+                return marks[0]
+            # Between commas, nobody groups thousands with a point.
+            if marks and (table.sheet.separator != "," or "," in column.cells[row]):
+                doubt = doubt or (column, row)
+    if doubt is None:
+        return "."
+    others = {m[0] for cells in table.samples for _, m in telling(cells) if len(m) == 1}
+    if len(others) != 1 or table.sheet.separator is None:
         raise doubt[0].error(doubt[1], "could be thousands or decimals; give --decimal . or ,")
-    return "."
+    return others.pop()

@@ -5,8 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from stepbid.adapters.files.hints import Hints
 from stepbid.adapters.files.numbers import read_numbers
-from stepbid.adapters.files.table import Wanted, read_table
+from stepbid.adapters.files.table import Table, Wanted
 from stepbid.bidding.errors import FileError
 from stepbid.solver.arrays import Floats
 
@@ -26,12 +27,14 @@ def price_and_load(price: str | None, load: str | None) -> list[Wanted]:
 
 
 def read_observations(
-    path: Path, price: str | None, load: str | None, decimal: str | None
+    path: Path, price: str | None, load: str | None, hints: Hints
 ) -> FileObservations:
-    table = read_table(path, price_and_load(price, load))
-    prices, loads = read_numbers(table.columns, table.separator, decimal)
+    wanted = price_and_load(price, load)
+    table = Table(path, wanted, hints)
+    columns = table.columns([table.place(column) for column in wanted])
+    prices, loads = read_numbers(columns, table, hints.decimal, [])
     kept = np.isfinite(prices) & np.isfinite(loads)
     if not kept.any():
         raise FileError(f"{path} has no row with both a price and a load")
-    names = table.columns[0].name, table.columns[1].name
-    return FileObservations(prices[kept], loads[kept], names, int((~kept).sum()) + table.totals)
+    names = columns[0].name, columns[1].name
+    return FileObservations(prices[kept], loads[kept], names, int((~kept).sum()) + table.remarks)

@@ -1,20 +1,29 @@
-"""Find named columns in a delimited text file."""
+"""Find the header among a file's rows, and take columns from under it."""
 
-import csv
-import io
 import re
+import unicodedata
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from itertools import islice
+from functools import cached_property
+from itertools import dropwhile
 from pathlib import Path
 
-from stepbid.adapters.files.text import read_text
+from stepbid.adapters.files.dates import is_dated
+from stepbid.adapters.files.hints import Hints
+from stepbid.adapters.files.sheets import Row, Sheet, open_sheets
 from stepbid.bidding.errors import FileError
+from stepbid.config.mistakes import one_of
 
-MAX_MEGABYTES = 500
-_SEPARATORS = ",;\t| "
-_HEADER_WITHIN = 50  # lines, to allow for titles
-_TOTAL = re.compile(r"((grand |sub)?totals?|sum(me)?|gesamt|average|mean):?", re.IGNORECASE)
+_HEADER_WITHIN = 100  # rows, to allow for titles
+_TOTAL = re.compile(
+    r"((grand |sub)?totals?|sum(me)?|gesamt|average|avg|mean|min(imum)?|max(imum)?):?",
+    re.IGNORECASE,
+)
+_FIGURE = re.compile(r"[-+−]?[.,]?\d")
+
+
+def folded(text: str) -> str:
+    return unicodedata.normalize("NFKC", " ".join(text.split())).casefold()
 
 
 @dataclass(frozen=True)
@@ -26,8 +35,8 @@ class Wanted:
 
     def matches(self, header: list[str]) -> list[int]:
         """The columns with the first name that is there, else those that add a unit to one."""
-        cells = [" ".join(cell.split()).casefold() for cell in header]
-        names = [re.escape(" ".join(name.split()).casefold()) for name in self.names]
+        cells = list(map(folded, header))
+        names = [re.escape(folded(name)) for name in self.names]
         for pattern in (*names, *(rf"{name}( ?[\[(].*|_(mw|kw|eur|usd)\w*)" for name in names)):
             if found := [i for i, cell in enumerate(cells) if re.fullmatch(pattern, cell)]:
                 return found
@@ -42,81 +51,136 @@ class Column:
     lines: list[int]
 
     def error(self, row: int, problem: str) -> FileError:
-        cell = self.cells[row][:40]
+        cell = self.cells[row][:60]
         return FileError(f'{self.path}, line {self.lines[row]}, "{self.name}": {cell!r} {problem}')
 
 
-@dataclass(frozen=True)
 class Table:
-    columns: list[Column]
-    separator: str
-    totals: int
-    """Rows left out because they begin with a word like "Total"."""
+    def __init__(self, path: Path, wanted: Sequence[Wanted], hints: Hints) -> None:
+        """The header is the row that has most of the `wanted` names."""
+        self.path, self._hints = path, hints
+        named = [name for name in (hints.time, hints.key, *dict(hints.where)) if name]
+        wanted = [*wanted, *(Wanted([name], "") for name in named)]
+        words = [*(each.names[0] for each in wanted), *dict(hints.where).values()]
+        self.sheet, at = self._find_header(open_sheets(path, hints.encoding, words), wanted)
+        self._line, header = self.sheet.head[at]
+        self.header = [name.strip() for name in header]
+        self.units = [""] * len(header)
+        """From a row of units under the names."""
+        below = [row for row in self.sheet.head[at + 1 :] if "".join(row[1]).strip()]
+        if below and _is_units(below[0][1]):
+            self._line, units = below.pop(0)
+            self.units = [*units, *self.units][: len(header)]
+        self._head = [row for _, row in below if self._is_data(row)]
+        self.remarks = 0
+        """Rows of totals or of notes that were passed over."""
 
+    def place(self, wanted: Wanted) -> int:
+        if len(found := wanted.matches(self.header)) == 1:
+            return found[0]
+        raise FileError(
+            f"{self.path} has {len(found) or 'no'} column{'s' if found else ''} named "
+            f'"{wanted.names[0]}"; pick one of {self.names()} with {wanted.option}'
+        )
 
-def read_table(path: Path, wanted: Sequence[Wanted], optional: Sequence[str] = ()) -> Table:
-    """The wanted columns, and then those optional ones that are there."""
-    text = read_text(path, MAX_MEGABYTES, legacy=True)
-    try:
-        separator, skip, header = _find_header(path, text, wanted)
-        places = [_place(path, header, column) for column in wanted]
-        places += [n for n, name in enumerate(header) if name.strip().casefold() in optional]
+    def names(self, places: Sequence[int] | None = None) -> str:
+        names = self.header if places is None else [self.header[place] for place in places]
+        return ", ".join(repr(name[:80]) for name in names[:30]) + ", …" * (len(names) > 30)
+
+    @cached_property
+    def samples(self) -> list[list[str]]:
+        """The first cells of each column that are not blank."""
+        columns: list[list[str]] = [[] for _ in self.header]
+        for row in self._head:
+            for column, cell in zip(columns, row, strict=False):
+                column += [cell.strip()] if cell.strip() else []
+        return columns
+
+    def columns(self, places: Sequence[int]) -> list[Column]:
+        """Of the rows that pass the filters."""
+        filters = [(self.place(Wanted([n], "--where")), folded(v)) for n, v in self._hints.where]
+        passes: list[dict[str, bool]] = [{} for _ in filters]
         lines: list[int] = []
-        totals = 0
         cells: list[list[str]] = [[] for _ in places]
-        for line, row in islice(_rows(text, separator, strict=True), skip + 1, None):
-            if not "".join(row).strip() or row == header or row[0].startswith("#"):
-                continue
-            if _TOTAL.fullmatch(next(filter(None, map(str.strip, row)))):
-                totals += 1
-                continue
-            if "".join(row[len(header) :]).strip():
-                raise FileError(f"{path}, line {line}: {len(row)} fields under {len(header)} names")
-            lines.append(line)
-            for column, place in zip(cells, places, strict=True):
-                column.append(row[place].strip() if place < len(row) else "")
-    except csv.Error as error:
-        raise FileError(f"{path} cannot be read as CSV: {error}") from None
-    if not lines:
-        raise FileError(f"{path} has no rows under its header")
-    names = (header[place].strip() for place in places)
-    columns = [Column(path, name, c, lines) for name, c in zip(names, cells, strict=True)]
-    return Table(columns, separator, totals)
+        for line, row in self._rows():
+            for (place, value), seen in zip(filters, passes, strict=True):
+                if (cell := row[place]) not in seen:
+                    seen[cell] = folded(cell) == value
+                if not seen[cell]:
+                    break
+            else:
+                lines.append(line)
+                for column, place in zip(cells, places, strict=True):
+                    column.append(row[place])
+        for (name, value), seen in zip(self._hints.where, passes, strict=True):
+            if seen and not any(seen.values()):
+                known = one_of(value, [cell.strip()[:60] for cell in seen][:1000])
+                raise FileError(f'{self.path} has no row with {name} = "{value}"; {known}')
+        if not lines:
+            raise FileError(f"{self.path} has no rows under its header")
+        return [
+            Column(self.path, self.header[p], c, lines) for p, c in zip(places, cells, strict=True)
+        ]
+
+    def differing(self, *lines: int) -> list[int]:
+        """The columns in which two lines differ."""
+        first, second = (row for line, row in self._rows() if line in lines)
+        return [place for place in range(len(self.header)) if first[place] != second[place]]
+
+    def _rows(self) -> Iterator[Row]:
+        width, self.remarks = len(self.header), 0
+        for line, row in dropwhile(lambda row: row[0] <= self._line, self.sheet.rows()):
+            if len(row) != width or not row[0][:1].isdigit():
+                if not self._is_data(row):
+                    self.remarks += bool("".join(row).strip())
+                    continue
+                if "".join(row[width:]).strip():
+                    raise FileError(
+                        f"{self.path}, line {line}: {len(row)} fields under {width} names"
+                    )
+                row += [""] * (width - len(row))
+            yield line, row
+
+    def _is_data(self, row: list[str]) -> bool:
+        filled = [cell for cell in map(str.strip, row) if cell]
+        if not filled or filled[0].startswith("#") or filled == list(filter(None, self.header)):
+            return False
+        if _TOTAL.fullmatch(filled[0]):  # unless it is the name of a series
+            return any(map(is_dated, filled))
+        return len(filled) > 1 or bool(_FIGURE.match(filled[0]))
+
+    def _find_header(self, sheets: list[Sheet], wanted: Sequence[Wanted]) -> tuple[Sheet, int]:
+        if (name := self._hints.sheet) is not None:
+            known = [sheet.name for sheet in sheets if sheet.name]
+            if not (sheets := [s for s in sheets if folded(s.name or "") == folded(name)]):
+                raise FileError(f'{self.path} has no worksheet "{name}"; {one_of(name, known)}')
+        found = [(best, sheet) for sheet in sheets if (best := _best_header(sheet, wanted))]
+        if not found:
+            raise FileError(f"{self.path} is empty")
+        (likeness, at), sheet = max(found, key=lambda each: each[0][0])
+        rivals = [s.name for (other, _), s in found if s.name and other[:2] == likeness[:2]]
+        if len(rivals) > 1 and any(likeness[:2]):
+            names = ", ".join(map(repr, rivals))
+            raise FileError(f"{self.path} has such rows in {names}; pick one with --sheet")
+        return sheet, at
 
 
-def _rows(text: str, separator: str, *, strict: bool) -> Iterator[tuple[int, list[str]]]:
-    """When `strict`, a quote left open is an error, and does not swallow the rest of the file."""
-    lines = (line.rstrip(" \n") + "\n" for line in io.StringIO(text))
-    reader = csv.reader(lines, delimiter=separator, skipinitialspace=True, strict=strict)
-    for row in reader:
-        yield reader.line_num, row
+def _best_header(sheet: Sheet, wanted: Sequence[Wanted]) -> tuple[tuple[int, ...], int] | None:
+    rows = [(at, row) for at, (_, row) in enumerate(sheet.head) if "".join(row).strip()]
+    dated = [len(row) > 1 and any(map(is_dated, row[:12])) for _, row in rows[: _HEADER_WITHIN + 3]]
+
+    def likeness(n: int) -> tuple[int, ...]:
+        row = rows[n][1]
+        named = len({place for column in wanted for place in column.matches(row)[:1]})
+        over_data = not dated[n] and any(dated[n + 1 : n + 3]) and len(row) > 1
+        is_split = len(row) > 1 and sheet.separator != " "
+        return named, over_data, is_split, over_data * sum(bool(cell.strip()) for cell in row)
+
+    candidates = range(min(len(rows), _HEADER_WITHIN))
+    return max(((likeness(n), rows[n][0]) for n in candidates), key=lambda e: e[0], default=None)
 
 
-def _find_header(path: Path, text: str, wanted: Sequence[Wanted]) -> tuple[str, int, list[str]]:
-    """The first row, under any separator, that names the most of the wanted columns."""
-    top = "\n".join(text[:1_000_000].split("\n", _HEADER_WITHIN)[:_HEADER_WITHIN])
-    rows = [
-        (separator, skip, row)
-        for separator in _SEPARATORS
-        for skip, (_, row) in enumerate(_rows(top, separator, strict=False))
-        if "".join(row).strip()
-    ]
-    if not rows:
-        raise FileError(f"{path} is empty")
-
-    def likeness(candidate: tuple[str, int, list[str]]) -> tuple[int, bool]:
-        separator, _, row = candidate
-        found = len({place for column in wanted for place in column.matches(row)[:1]})
-        return found, len(row) > 1 and separator != " "
-
-    return max(rows, key=likeness)
-
-
-def _place(path: Path, header: list[str], wanted: Wanted) -> int:
-    if len(found := wanted.matches(header)) == 1:
-        return found[0]
-    names = ", ".join(repr(name.strip()[:60]) for name in header[:30])
-    raise FileError(
-        f'{path} has {len(found) or "no"} column{"s" if found else ""} named "{wanted.names[0]}"; '
-        f"pick one of {names} with {wanted.option}"
+def _is_units(row: list[str]) -> bool:
+    return not any(_FIGURE.match(cell.strip()) or is_dated(cell) for cell in row) and any(
+        re.search(r"(?i)\b[kmg]?wh?r?\b", cell) for cell in row
     )

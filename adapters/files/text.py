@@ -1,41 +1,68 @@
 """Read a text file as whoever saved it meant it."""
 
 import codecs
+from collections.abc import Sequence
+from contextlib import suppress
 from pathlib import Path
 
 from stepbid.bidding.errors import FileError
 
 _MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),  # begins like the mark of UTF-16
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
+    (codecs.BOM_UTF32_LE, "UTF-32"),  # begins like the mark of UTF-16
+    (codecs.BOM_UTF32_BE, "UTF-32"),
+    (codecs.BOM_UTF16_LE, "UTF-16"),
+    (codecs.BOM_UTF16_BE, "UTF-16"),
 )
+_CODE_PAGES = "cp1252", "cp1250", "cp1251", "cp1257", "iso8859-15", "cp850", "mac-roman", "cp932"
 
 
 def read_text(path: Path, max_megabytes: int, *, legacy: bool) -> str:
-    """Unicode in any form, with \\n for line ends. With `legacy`, else Windows-1252."""
+    text, encoding = decode(path, read_bytes(path, max_megabytes))
+    if not legacy and not encoding.startswith("UTF"):
+        raise FileError(f"{path} is not Unicode text; save it as UTF-8")
+    return text
+
+
+def read_bytes(path: Path, max_megabytes: int) -> bytes:
     limit = max_megabytes * 10**6
     try:
         with path.open("rb") as stream:
-            too_large = (
-                path.stat().st_size > limit or len(content := stream.read(limit + 1)) > limit
-            )
+            # A pipe has no size to tell beforehand.
+            if path.stat().st_size <= limit and len(content := stream.read(limit + 1)) <= limit:
+                return content
     except OSError as error:
         raise FileError(f"cannot read {path}: {error.strerror}") from None
-    if too_large:
-        raise FileError(f"{path} is larger than the limit of {max_megabytes} MB")
+    raise FileError(f"{path} is larger than the limit of {max_megabytes} MB")
 
-    encoding = next((name for mark, name in _MARKS if content.startswith(mark)), "utf-8-sig")
-    if encoding == "utf-8-sig" and content[:4].count(0) == 2:
-        encoding = "utf-16-le" if content[0] else "utf-16-be"
+
+def decode(
+    path: Path, content: bytes, encoding: str | None = None, words: Sequence[str] = ()
+) -> tuple[str, str]:
+    """The text, with \\n for line ends, and its encoding.
+
+    A code page cannot be told from bytes. It is the first in which `words` occur, or Windows-1252.
+    """
+    marked = encoding or next((name for mark, name in _MARKS if content.startswith(mark)), None)
+    if not marked and len(top := content[:400]) > 3 and top.count(0) > len(top) / 4:
+        marked = "UTF-16-LE" if top[1::2].count(0) > top[::2].count(0) else "UTF-16-BE"
     try:
-        text = content.decode(encoding)
-    except UnicodeDecodeError as error:
-        if not legacy or encoding != "utf-8-sig":
-            line = content.count(b"\n", 0, error.start) + 1
-            raise FileError(f"{path}, line {line}: not Unicode text; save it as UTF-8") from None
-        text = content.decode("cp1252", errors="replace")
+        text, encoding = content.decode(marked or "UTF-8"), marked or "UTF-8"
+    except LookupError:
+        raise FileError(f'"{encoding}" is not an encoding; write one like cp1250') from None
+    except UnicodeError:
+        if marked:
+            raise FileError(f"{path} is not text in {marked}; save it as UTF-8") from None
+        encoding = _code_page(content[:1_000_000], words)
+        text = content.decode(encoding, errors="replace")
     if "\0" in text or content.startswith((b"PK\3\4", b"PAR1")):
-        raise FileError(f"{path} is not a text file; save it as text, in UTF-8")
-    return text.replace("\r\n", "\n").replace("\r", "\n").removesuffix("\x1a")
+        raise FileError(f"{path} is not a text file; unpack it, or save it as CSV or xlsx")
+    text = text.removeprefix("\ufeff").replace("\r\n", "\n").replace("\r", "\n")
+    return text.removesuffix("\x1a"), encoding
+
+
+def _code_page(top: bytes, words: Sequence[str]) -> str:
+    for name in _CODE_PAGES:
+        with suppress(UnicodeError):
+            if all(word.encode(name) in top for word in words if not word.isascii()):
+                return name
+    return _CODE_PAGES[0]

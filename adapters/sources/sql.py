@@ -24,6 +24,7 @@ from stepbid.config.mistakes import one_of
 from stepbid.solver.arrays import Floats
 
 MAX_ROWS = 2_000_000  # of one series in one window: nearly four years of minutes
+_MYSQL_TIMESTAMP = 7  # its number in the protocol
 
 
 class SqlSource:
@@ -64,10 +65,13 @@ class SqlSource:
     ) -> Readings:
         with self._connector.transaction() as connection:
             series = _Series(connection, mapping)
-            sample = series.any_stamp(kind, key)
+            sample, utc = (
+                series.any_stamp(kind, key),
+                mapping.model_copy(update={"timezone": "UTC"}),
+            )
             try:
                 rows = series.between(key, *query_bounds(sample, start, end))
-                readings = self._to_readings(rows, mapping, start, end)
+                readings = self._to_readings(rows, utc if series.is_utc else mapping, start, end)
             except (SourceError, ConflictingReadingsError) as error:
                 raise type(error)(f'{kind} "{key}" ({mapping.place}): {error}') from None
             if not len(readings):
@@ -100,12 +104,18 @@ class _Series:
         rows = self._table() if mapping.query is None else _subquery(mapping.query)
         everything = sa.select(sa.text("*")).select_from(rows).where(sa.false())
         with connection.execute(everything) as result:
-            self._names = list(result.keys())
+            self._names, kinds = (
+                list(result.keys()),
+                [each[1] for each in result.cursor.description],
+            )
         columns: list[sa.ColumnClause[Any]] = [sa.column(name) for name in self._names]
         self._rows = (
             self._table(*columns) if mapping.query is None else _subquery(mapping.query, *columns)
         )
         self._time, self._key = self._column(mapping.time), self._column(mapping.key)
+        is_mysql = connection.dialect.name in ("mysql", "mariadb")
+        kind = kinds[self._names.index(self._time.name)]
+        self.is_utc = is_mysql and kind == _MYSQL_TIMESTAMP
         self._values = [self._column(name) for name in (mapping.value, mapping.version) if name]
         self._filters = [self._column(name) == _bound(v) for name, v in mapping.where.items()]
 

@@ -16,7 +16,7 @@ from stepbid.bidding.revisions import Draft, Revision
 from stepbid.bidding.trading.journal import Case, Event, Slot
 from stepbid.config.markets import AUCTIONS
 
-_LOCK = int.from_bytes(b"stepbid")
+_BIDS = "stepbid"
 
 
 class SqlStore:
@@ -29,14 +29,14 @@ class SqlStore:
         from stepbid.adapters.store.migrations.upgrade import upgrade
 
         with self._connector.transaction() as connection:
-            _lock(connection)
+            _lock(connection, _BIDS)
             upgrade(connection)
         self._migrated = True
 
     def save(
         self, draft: Draft, drafted: Event, allowed: Callable[[Case], bool]
     ) -> tuple[Revision, bool]:
-        with self._transaction(locked=True) as connection:
+        with self.transaction(_BIDS) as connection:
             if draft.replay:
                 return _save(connection, draft)
             case = journal.case(connection, draft.slot)
@@ -52,13 +52,13 @@ class SqlStore:
         return revision, is_new
 
     def load(self, revision_id: int) -> Revision:
-        with self._transaction() as connection:
+        with self.transaction() as connection:
             return _load(connection, revision_id)
 
     def append(
         self, slot: Slot, decide: Callable[[Case, Event | None], Event | None]
     ) -> Event | None:
-        with self._transaction(locked=True) as connection:
+        with self.transaction(_BIDS) as connection:
             event = decide(journal.case(connection, slot), journal.stop(connection))
             event = event and journal.add(connection, slot, event)
         if event:
@@ -66,16 +66,16 @@ class SqlStore:
         return event
 
     def case(self, slot: Slot) -> Case:
-        with self._transaction() as connection:
+        with self.transaction() as connection:
             return journal.case(connection, slot)
 
     def cases(self, since: date, portfolio: str | None = None) -> dict[Slot, Case]:
         only = [] if portfolio is None else [events.c.portfolio == portfolio]
-        with self._transaction() as connection:
+        with self.transaction() as connection:
             return journal.cases(connection, events.c.day >= since, *only)
 
     def stop(self) -> Event | None:
-        with self._transaction() as connection:
+        with self.transaction() as connection:
             return journal.stop(connection)
 
     def beginnings(self, portfolios: Iterable[str]) -> dict[tuple[str, str], datetime]:
@@ -86,7 +86,7 @@ class SqlStore:
                 for auction in AUCTIONS
             )
         )
-        with self._transaction() as connection:
+        with self.transaction() as connection:
             return {
                 (name, auction): datetime.fromisoformat(at)
                 for name in portfolios
@@ -97,19 +97,20 @@ class SqlStore:
             }
 
     @contextmanager
-    def _transaction(self, *, locked: bool = False) -> Iterator[sa.Connection]:
+    def transaction(self, lock: str = "", seconds: float | None = None) -> Iterator[sa.Connection]:
+        """To write, name a lock. `seconds` takes the place of the usual timeout."""
         if not self._migrated:
             self.migrate()
-        with self._connector.transaction(writes=locked) as connection:
-            if locked:
-                _lock(connection)
+        with self._connector.transaction(writes=bool(lock), seconds=seconds) as connection:
+            if lock:
+                _lock(connection, lock)
             yield connection
 
 
-def _lock(connection: sa.Connection) -> None:
+def _lock(connection: sa.Connection, name: str) -> None:
     """One writer at a time, across processes. On SQLite every writing transaction is so."""
     if connection.dialect.name == "postgresql":
-        connection.execute(sa.select(sa.func.pg_advisory_xact_lock(_LOCK)))
+        connection.execute(sa.select(sa.func.pg_advisory_xact_lock(int.from_bytes(name.encode()))))
     elif connection.dialect.name != "sqlite":
         raise StoreError("store: it must be SQLite or PostgreSQL")
 

@@ -49,3 +49,14 @@ events = sa.Table(
     sa.Index("stepbid_events_by_portfolio", "portfolio", "auction", "id"),
     sqlite_autoincrement=True,
 )
+
+history = sa.Table(
+    "stepbid_history",
+    metadata,
+    sa.Column("series", sa.String(20), primary_key=True),
+    sa.Column("key", sa.String(100), primary_key=True),
+    sa.Column("start", sa.BigInteger, primary_key=True),  # seconds since 1970
+    sa.Column("end", sa.BigInteger, nullable=False),
+    sa.Column("value", sa.Double, nullable=False),  # MW, or per MWh
+    sqlite_with_rowid=False,
+)

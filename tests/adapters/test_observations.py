@@ -1,5 +1,6 @@
 import pytest
 
+from stepbid.adapters.files.hints import Hints
 from stepbid.adapters.files.observations import read_observations
 from stepbid.bidding.errors import FileError
 
@@ -10,7 +11,7 @@ def read(tmp_path):
         (tmp_path / "f.csv").write_bytes(
             content if isinstance(content, bytes) else content.encode()
         )
-        rows = read_observations(tmp_path / "f.csv", price, load, decimal)
+        rows = read_observations(tmp_path / "f.csv", price, load, Hints(decimal=decimal))
         return rows.price.tolist(), rows.load.tolist()
 
     return read
@@ -52,7 +53,7 @@ def test_a_point_that_could_be_either_mark_is_never_guessed(read):
         ("price;load\n1.5;2\n2,5;3", "line 3"),
         ("price,load\n1,5,2,5", "4 fields under 2 names"),
         ('price,load,note\n1,2,"open\n3,4,x', "cannot be read as CSV"),
-        (b"PK\3\4\0", "not a text file"),
+        (b"PK\3\4\0", "cannot be read as xlsx"),
     ],
 )
 def test_a_file_that_cannot_be_read_says_why(read, content, message):

@@ -198,3 +198,40 @@ def test_an_unreachable_database_keeps_its_password(read, monkeypatch, password,
         with pytest.raises(StepbidError, match=message) as raised:
             read(None, source={"url_env": "DB", "timeout_seconds": 1})
     assert "hunter2" not in str(raised.value)
+
+
+@pytest.mark.parametrize(
+    ("kind", "zone", "stamps"),
+    [
+        ("DATETIME(6)", "UTC", ["2026-10-25 00:00:00", "2026-10-25 01:00:00"]),
+        ("DATETIME", "Asia/Tokyo", ["2026-10-25 09:00:00", "2026-10-25 10:00:00"]),
+        ("TIMESTAMP", "Europe/Berlin", ["2026-10-25 09:00:00", "2026-10-25 10:00:00"]),  # +09:00
+        ("VARCHAR(40)", None, ["2026-10-25T02:00:00+02:00", "2026-10-25 02:00:00+01:00"]),
+        ("BIGINT", None, [1792886400000, 1792890000000]),
+        ("DECIMAL(14, 3)", None, [1792886400, 1792890000]),
+    ],
+)
+def test_mariadb_keeps_both_berlin_two_oclocks_apart(read, mariadb_url, kind, zone, stamps):
+    assert read(fill(mariadb_url, stamps, kind), timezone=zone)[0] == {2: 1, 3: 2}
+
+
+def test_mariadb_with_a_schema_a_view_odd_names_a_filter_and_versions(read, mariadb_url):
+    fill(mariadb_url, ["2026-10-24 22:00:00", "2026-10-24 23:00:00"], "DATETIME")
+    rows = "SELECT meter AS `key`, ts, mw * {0} / 4 AS `MW (a%%b)`, {0} AS v, '{1}' AS kind FROM t"
+    union = " UNION ".join(rows.format(*each) for each in ((1, "DA"), (2, "DA"), (3, "ID")))
+    ((schema,),) = execute(
+        mariadb_url, f"CREATE VIEW `the ``load``` AS {union}", "SELECT database()"
+    )
+    mapping = {"table": "the `load`", "schema": schema, "key": "key", "value": "MW (a%b)"}
+    found, _ = read(mariadb_url, timezone="UTC", where={"kind": "DA"}, version="v", **mapping)
+    assert found == {0: 0.5, 1: 1}
+
+
+def test_mariadb_is_only_read_and_not_for_long(read, mariadb_url):
+    fill(mariadb_url, ["2026-10-24 22:00:00", "2026-10-24 23:00:00"], "DATETIME")
+    execute(mariadb_url, "CREATE SEQUENCE counter")
+    with pytest.raises(SourceError, match="READ ONLY"):
+        read(mariadb_url, query="SELECT meter, ts, nextval(counter) AS mw FROM t", timezone="UTC")
+    endless = "SELECT meter, ts, (SELECT sum(seq % 7) FROM seq_1_to_9000000000) AS mw FROM t"
+    with pytest.raises(SourceError, match="no answer within timeout_seconds"):
+        read(mariadb_url, query=endless, timezone="UTC", source={"timeout_seconds": 0.3})

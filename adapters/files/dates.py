@@ -1,0 +1,154 @@
+"""Dates and clock times as publishers and spreadsheets write them."""
+
+import re
+from collections.abc import Collection
+from datetime import date
+from typing import NamedTuple
+
+from stepbid.adapters.files.hints import DateOrder
+
+DAY_SECONDS = 86_400
+_MONTHS = {
+    name: number
+    for number, names in enumerate(
+        [
+            "jan",
+            "feb",
+            "mar|mär|mrz",
+            "apr",
+            "may|mai",
+            "jun",
+            "jul",
+            "aug",
+            "sep",
+            "oct|okt",
+            "nov",
+            "dec|dez",
+        ],
+        1,
+    )
+    for name in names.split("|")
+}
+_MONTH = rf"(?:{'|'.join(_MONTHS)})[a-zä]*\.?"
+_YEAR = r"(?:\d{4}|\d\d)(?!\d)"
+_DATE = "|".join(
+    (
+        r"\d{4}[-/.]\d\d?[-/.]\d\d?",
+        rf"\d\d?[-/.] ?\d\d?[-/.] ?{_YEAR}",
+        r"(?:19|20)\d\d[01]\d[0-3]\d",
+        rf"\d\d?\.?[- ]?{_MONTH}[- ,]*{_YEAR}",
+        rf"{_MONTH} \d\d?,? \d{{4}}",
+    )
+)
+_FLAGS = re.IGNORECASE | re.ASCII
+_STAMP = re.compile(
+    rf"(?:[a-z]{{2,9}}[.,]* )??({_DATE})(?:t|[ ,_]*)(.*)", _FLAGS
+)  # after a weekday
+_CLOCK = re.compile(
+    r"""
+    (?:h[eb]?|hour|hora|stunde)?\s?
+    (?P<hour>\d\d?) (?:[:.h]?(?P<minute>\d\d) (?:[:.]?(?P<second>\d\d(?:[.,]\d+)?))?)?
+    \s?(?:(?P<half>[ap])\.?m\.?|uhr|h\b)?
+    \s?\(?(?:
+        (?P<utc>z|utc|gmt)?\s?(?:(?P<sign>[+-])(?P<hours>\d\d?)(?::?(?P<minutes>\d\d))?)?
+        |(?P<tag>[a-z*]{1,5})
+    )\)?
+    """,
+    _FLAGS | re.VERBOSE,
+)
+_RANGE = re.compile(r"(.+?)(?: (?:-|to|bis) |-|/)(\d.*)", _FLAGS)
+_END_DATE = re.compile(rf"(?: (?:-|to|bis) |[-/])(?:{_DATE})[t ,]+", _FLAGS)
+_TIDY = str.maketrans("–—−\N{NO-BREAK SPACE}\N{NARROW NO-BREAK SPACE}", "---  ")
+
+
+class Clock(NamedTuple):
+    seconds: int
+    offset: int | None = None
+    tag: str = ""
+    """What follows the time, such as CEST or the B of hour 3B."""
+    length: int | None = None
+    """Of a range."""
+
+
+def tidy(cell: str) -> str:
+    return " ".join((cell if cell.isascii() else cell.translate(_TIDY)).split())
+
+
+def split_stamp(cell: str) -> tuple[str, str] | None:
+    """Its date, and its time of day. A range loses its second date, so that few differ."""
+    found = _STAMP.fullmatch(tidy(cell)) if len(cell) < 100 else None
+    return (found[1], _END_DATE.sub(" - ", found[2])) if found else None
+
+
+def is_dated(cell: str) -> bool:
+    """Surely a date, and not a number that looks like one."""
+    parts = split_stamp(cell)
+    return bool(parts and not cell.strip().isdecimal() and (not parts[1] or read_clock(parts[1])))
+
+
+def read_clock(text: str, *, ranges: bool = True) -> Clock | None:
+    """With `ranges`, 00:00-01:00 is one. Without, it is midnight at an offset of −1 hour."""
+    if len(text) > 80:
+        return None
+    if (ranges or not _CLOCK.fullmatch(text)) and (found := _RANGE.fullmatch(text)):
+        start, end = _one_clock(found[1].strip()), _one_clock(found[2])
+        if start and end:
+            length = (
+                end.seconds - (end.offset or 0) - start.seconds + (start.offset or 0)
+            ) % DAY_SECONDS
+            return start._replace(length=length)
+    return _one_clock(text)
+
+
+def are_ranges(texts: Collection[str]) -> bool:
+    lengths = [clock.length or 0 for text in texts if (clock := read_clock(text))]
+    return sum(0 < length <= 3600 for length in lengths) > len(lengths) / 2
+
+
+def _one_clock(text: str) -> Clock | None:
+    if not (found := _CLOCK.fullmatch(text)):
+        return None
+    hour, minute = int(found["hour"]), int(found["minute"] or 0)
+    second = float((found["second"] or "0").replace(",", "."))
+    if half := found["half"]:
+        if not 1 <= hour <= 12:
+            return None
+        hour = hour % 12 + 12 * (half.lower() == "p")
+    seconds = round(hour * 3600 + minute * 60 + second)
+    if minute > 59 or second > 60 or seconds > DAY_SECONDS + 3600:  # a long day has an hour 25
+        return None
+    offset = 0 if found["utc"] else None
+    if found["sign"]:
+        offset = int(found["sign"] + "1") * (
+            int(found["hours"]) * 3600 + int(found["minutes"] or 0) * 60
+        )
+        if abs(offset) > 14 * 3600:
+            return None
+    return Clock(seconds, offset, (found["tag"] or "").upper())
+
+
+def possible_orders(text: str) -> set[DateOrder | None]:
+    """None among them means that the order makes no difference."""
+    first, second = read_day(text, "day-first"), read_day(text, "month-first")
+    if first == second:
+        return {None}
+    readings: dict[DateOrder, date | None] = {"day-first": first, "month-first": second}
+    return {order for order, day in readings.items() if day}
+
+
+def read_day(text: str, order: DateOrder) -> date | None:
+    numbers = re.findall(r"\d+", text)
+    if name := re.search(r"[^\W\d]{3}", text):
+        year, month, day = numbers[-1], _MONTHS.get(name[0].lower(), 0), numbers[0]
+    elif len(numbers) == 1:
+        year, month, day = text[:4], int(text[4:6]), text[6:]
+    elif len(numbers[0]) == 4:
+        year, month, day = numbers[0], int(numbers[1]), numbers[2]
+    else:
+        day_at = order == "month-first"
+        year, month, day = numbers[2], int(numbers[not day_at]), numbers[day_at]
+    try:
+        read = date(int(year) + 2000 * (len(year) == 2), month, int(day))
+    except ValueError:
+        return None
+    return read if 1970 < read.year < 2100 else None
