@@ -1,15 +1,10 @@
 """Sources, formats and transports that other packages provide by entry point."""
 
 from collections.abc import Callable, Iterable
-from datetime import datetime
 from importlib.metadata import entry_points
 from typing import Any
 
-import numpy as np
-
-from stepbid.bidding.errors import SettingsError, SourceError, StepbidError
-from stepbid.bidding.ports import HistorySource
-from stepbid.bidding.readings import NOTHING, Readings, possible
+from stepbid.bidding.errors import SettingsError, StepbidError
 from stepbid.config.mistakes import one_of
 
 _NEEDS = {
@@ -50,42 +45,3 @@ class Extensions:
         if lacking := [need for need in _NEEDS[kind] if not hasattr(made, need)]:
             raise SettingsError(f'the {kind} "{name}" has no {" or ".join(lacking)}')
         return made
-
-
-class RowSource(HistorySource):
-    """A plugin gives plain rows of start, end and value. They are checked here."""
-
-    def __init__(self, plugin: Any) -> None:
-        self._plugin = plugin
-
-    def prices(self, node: str, start: datetime, end: datetime) -> Readings:
-        return self._read("prices", start, end, node)
-
-    def loads(self, meter: str, start: datetime, end: datetime) -> Readings:
-        return self._read("loads", start, end, meter)
-
-    def positions(self, portfolio: str, start: datetime, end: datetime) -> Readings | None:
-        has_them = hasattr(self._plugin, "positions")
-        return self._read("positions", start, end, portfolio) if has_them else None
-
-    def feature(self, name: str, key: str, start: datetime, end: datetime) -> Readings:
-        return self._read("feature", start, end, name, key)
-
-    def imbalance_prices(self, kind: str, node: str, start: datetime, end: datetime) -> Readings:
-        return self._read("imbalance_prices", start, end, kind, node)
-
-    def _read(self, method: str, start: datetime, end: datetime, *keys: str) -> Readings:
-        read = getattr(self._plugin, method, None)
-        if not (rows := list(read(*keys, start, end)) if read else []):
-            return NOTHING
-        if any(instant.tzinfo is None for row in rows for instant in row[:2]):
-            raise SourceError(f'{method} of "{keys[-1]}": an instant has no time zone')
-        table = np.array(
-            sorted((row[0].timestamp(), row[1].timestamp(), n) for n, row in enumerate(rows))
-        )
-        starts, ends, order = table.round().astype(np.int64).T
-        if (ends <= starts).any() or (starts[1:] < ends[:-1]).any():
-            raise SourceError(f'{method} of "{keys[-1]}": intervals are empty or overlap')
-        values = np.array([row[2] for row in rows], float)[order]
-        readings = Readings(starts.copy(), ends.copy(), values).between(start, end)
-        return possible(readings)

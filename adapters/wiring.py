@@ -9,13 +9,14 @@ from typing import Self
 
 import sqlalchemy as sa
 
-from stepbid.adapters.database import Connector
-from stepbid.adapters.extensions import Extensions, RowSource
+from stepbid.adapters.connections.database import Connector
+from stepbid.adapters.extensions import Extensions
 from stepbid.adapters.files.settings_file import read_settings
 from stepbid.adapters.formats.ercot import ErcotXml
 from stepbid.adapters.formats.neutral import NeutralCsv
 from stepbid.adapters.formats.nordpool import NordPoolJson
 from stepbid.adapters.reports.html import bid_report
+from stepbid.adapters.sources.rows import RowSource
 from stepbid.adapters.sources.sql import SqlSource
 from stepbid.adapters.store.export_folder import ExportFolder
 from stepbid.adapters.store.history import ImportedHistory

@@ -98,8 +98,8 @@ def backtest(
         holidays=holidays,
     )
 
-    from stepbid.adapters import subjects
-    from stepbid.adapters.files.series import read_series
+    from stepbid.adapters.cli import subjects
+    from stepbid.adapters.reader.series import read_series
     from stepbid.adapters.wiring import Wiring
     from stepbid.config.settings import Compute
 

@@ -5,7 +5,7 @@ from typing import Annotated, Any, Literal
 
 import typer
 
-from stepbid.adapters.files.hints import Hints
+from stepbid.adapters.reader.hints import Hints
 
 
 def _option(text: str, **more: Any) -> Any:

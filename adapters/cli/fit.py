@@ -62,7 +62,7 @@ def fit(
     }
     _check(options, min_gain)
 
-    from stepbid.adapters.files.observations import read_observations
+    from stepbid.adapters.reader.observations import read_observations
     from stepbid.solver import choose_steps, fit_curve
 
     with terminal.progress_bar("fitting"):

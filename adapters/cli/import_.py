@@ -16,7 +16,7 @@ from stepbid.adapters.cli.options import DEFAULT_CONFIG, Config
 from stepbid.adapters.cli.terminal import say_table, tell
 
 if TYPE_CHECKING:
-    from stepbid.adapters.files.timed import Series
+    from stepbid.adapters.reader.timed import Series
     from stepbid.adapters.store.history import Imported
 
 Kind = Literal["prices", "loads", "up-prices", "down-prices", "imbalance-prices", "positions"]
@@ -50,9 +50,9 @@ def import_(
     """Load a publisher's file into the source "imported"."""
     hints = of_file.hints(locals())
 
-    from stepbid.adapters import importing
-    from stepbid.adapters.files.table import Wanted
-    from stepbid.adapters.files.timed import read_timed
+    from stepbid.adapters.reader import importing
+    from stepbid.adapters.reader.table import Wanted
+    from stepbid.adapters.reader.timed import read_timed
 
     wanted = [Wanted([column], "--value") for column in dict.fromkeys(value or ())]
     if preview:

@@ -1,1 +1,1 @@
-"""Files that users hand us, and files that we write for them."""
+"""Files as such: their text, writing them whole, and the settings."""

@@ -8,7 +8,7 @@ from functools import partial
 from threading import Lock
 from time import monotonic
 
-from stepbid.adapters.environment import secret
+from stepbid.adapters.connections.environment import secret
 from stepbid.adapters.service.webhook import Notifier
 from stepbid.adapters.wiring import Wiring
 from stepbid.bidding.errors import StepbidError

@@ -5,8 +5,8 @@ from datetime import datetime
 from pathlib import Path
 from urllib.parse import urlsplit
 
-from stepbid.adapters.environment import secret
-from stepbid.adapters.https import Client
+from stepbid.adapters.connections.environment import secret
+from stepbid.adapters.connections.https import Client
 from stepbid.bidding.errors import SettingsError
 from stepbid.bidding.trading.alerts import Alert
 from stepbid.config.service import Alerts

@@ -9,7 +9,7 @@ from zoneinfo import ZoneInfo
 import numpy as np
 import sqlalchemy as sa
 
-from stepbid.adapters.database import Connector
+from stepbid.adapters.connections.database import Connector
 from stepbid.adapters.sources.stamps import query_bounds, to_utc
 from stepbid.bidding.auctions import in_words
 from stepbid.bidding.errors import (

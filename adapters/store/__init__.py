@@ -1,1 +1,1 @@
-"""Where revisions are kept: tables, and the folder of exported files."""
+"""What stepbid keeps: revisions, events and imported history, and the exported files."""

@@ -8,7 +8,7 @@ from datetime import date, datetime
 
 import sqlalchemy as sa
 
-from stepbid.adapters.database import Connector
+from stepbid.adapters.connections.database import Connector
 from stepbid.adapters.store import journal
 from stepbid.adapters.store.tables import events, files, revisions
 from stepbid.bidding.errors import NotFoundError, StoreError

@@ -5,8 +5,8 @@ from base64 import b64encode
 from pathlib import Path
 from typing import Any
 
-from stepbid.adapters.environment import secret
-from stepbid.adapters.https import Client, Reply
+from stepbid.adapters.connections.environment import secret
+from stepbid.adapters.connections.https import Client, Reply
 from stepbid.bidding.errors import SettingsError
 from stepbid.bidding.trading.orders import Order, Outcome, Receipt
 from stepbid.config.transports import Gateway

@@ -11,8 +11,9 @@ from urllib.parse import quote
 
 import numpy as np
 
-from stepbid.adapters.https import Reply
-from stepbid.adapters.transports import nordpool_session as api
+from stepbid.adapters.connections.https import Reply
+from stepbid.adapters.transports import nordpool_replies as api
+from stepbid.adapters.transports.nordpool_session import Session, parsed
 from stepbid.bidding.auctions import Auction, Listing, in_words
 from stepbid.bidding.errors import CalledOffError, TransportError, UnknownPositionError
 from stepbid.bidding.readings import NOTHING, Readings
@@ -23,7 +24,7 @@ _NEAR = timedelta(hours=1)  # the day's gates are at least three hours apart
 
 
 class NordPoolApi:
-    def __init__(self, session: api.Session) -> None:
+    def __init__(self, session: Session) -> None:
         self._session = session
 
     def send(self, order: Order) -> Receipt:
@@ -88,7 +89,7 @@ class NordPoolApi:
             raise unpublished
         path, whose = f"/auctions/{quote(details.id, safe='')}/trades", _whose(portfolio)
         reply = self._session.call("GET", path, params=whose)
-        results = [] if reply.status == 404 else api.parsed(reply, list[api.Trades], f"GET {path}")
+        results = [] if reply.status == 404 else parsed(reply, list[api.Trades], f"GET {path}")
         ours = [each.trades for each in results if _is_of(portfolio, each)]
         # Silence means no trade only where there was no order.
         if (not ours or None in ours) and any(

@@ -1,26 +1,20 @@
-"""Logged-in calls to Nord Pool's Auction API, and the shapes of its replies."""
+"""Logged-in calls to Nord Pool's Auction API."""
 
 from base64 import b64encode
 from collections.abc import Callable
-from datetime import UTC, datetime
-from decimal import Decimal
 from pathlib import Path
 from threading import Lock
 from time import monotonic
-from typing import Annotated, Any, TypeVar
+from typing import Any, TypeVar
 
 from pydantic import (
-    AfterValidator,
-    AwareDatetime,
     BaseModel,
-    ConfigDict,
     TypeAdapter,
     ValidationError,
 )
-from pydantic.alias_generators import to_camel
 
-from stepbid.adapters.environment import secret
-from stepbid.adapters.https import Client, Reply
+from stepbid.adapters.connections.environment import secret
+from stepbid.adapters.connections.https import Client, Reply
 from stepbid.bidding.errors import TransportError
 from stepbid.config.transports import NordPool
 
@@ -86,108 +80,6 @@ def parsed(reply: Reply, shape: type[T], doing: str) -> T:
         raise reply.failure(doing) from None
 
 
-def _utc_unless_said(instant: datetime) -> datetime:
-    return instant if instant.tzinfo else instant.replace(tzinfo=UTC)
-
-
 class _Grant(BaseModel):
     access_token: str
     expires_in: float = 300
-
-
-class Shape(BaseModel):
-    model_config = ConfigDict(alias_generator=to_camel, coerce_numbers_to_str=True)
-
-
-class Contract(Shape):
-    id: str
-    delivery_start: AwareDatetime
-    delivery_end: AwareDatetime
-
-
-class AreaContracts(Shape):
-    area_code: str
-    contracts: list[Contract]
-
-
-class Currency(Shape):
-    currency_code: str
-    min_price: Decimal
-    max_price: Decimal
-
-
-class Area(Shape):
-    code: str
-    curve_min_volume_limit: Decimal | None = None
-    curve_max_volume_limit: Decimal | None = None
-
-
-class Member(Shape):
-    name: str
-    currency: str | None = None
-    areas: list[Area]
-
-
-class Heading(Shape):
-    id: str
-    state: str
-    close_for_bidding: AwareDatetime
-
-
-class Details(Heading):
-    currencies: list[Currency]
-    contracts: list[AreaContracts]
-    portfolios: list[Member]
-
-
-class Point(Shape):
-    price: Decimal
-    volume: Decimal
-
-
-class Curve(Shape):
-    contract_id: str
-    curve_points: list[Point]
-
-
-class Request(Shape):
-    auction_id: str
-    portfolio: str
-    area_code: str
-    curves: list[Curve] | None = None
-
-    @property
-    def points(self) -> dict[str, list[tuple[Decimal, Decimal]]]:
-        return {
-            curve.contract_id: sorted((point.price, point.volume) for point in curve.curve_points)
-            for curve in self.curves or ()
-        }
-
-
-class CurveOrder(Request):
-    order_id: str
-    state: str
-    modifier: str | None = None
-    modified: Annotated[datetime, AfterValidator(_utc_unless_said)] | None = None
-
-    @property
-    def is_active(self) -> bool:
-        return self.state != "Cancelled" and bool(self.curves)
-
-
-class Orders(Shape):
-    curve_orders: list[CurveOrder] | None
-
-
-class Trade(Shape):
-    delivery_start: AwareDatetime
-    delivery_end: AwareDatetime
-    volume: Decimal
-    side: str
-    status: str
-
-
-class Trades(Shape):
-    portfolio: str
-    area_code: str
-    trades: list[Trade] | None = None

@@ -9,7 +9,7 @@ from pathlib import Path
 
 import paramiko
 
-from stepbid.adapters.environment import scrubbed, secret
+from stepbid.adapters.connections.environment import scrubbed, secret
 from stepbid.adapters.transports.drop import Folder
 from stepbid.bidding.errors import TransportError
 from stepbid.config.transports import Sftp

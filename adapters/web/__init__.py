@@ -1,1 +1,1 @@
-"""What `stepbid serve` answers over HTTP."""
+"""The review page, the API, health and metrics."""

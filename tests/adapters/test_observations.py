@@ -1,7 +1,7 @@
 import pytest
 
-from stepbid.adapters.files.hints import Hints
-from stepbid.adapters.files.observations import read_observations
+from stepbid.adapters.reader.hints import Hints
+from stepbid.adapters.reader.observations import read_observations
 from stepbid.bidding.errors import FileError
 
 

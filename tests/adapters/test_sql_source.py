@@ -4,7 +4,7 @@ from datetime import UTC, datetime, timedelta
 
 import pytest
 
-from stepbid.adapters.database import Connector
+from stepbid.adapters.connections.database import Connector
 from stepbid.adapters.sources import sql
 from stepbid.bidding.errors import SourceError, StepbidError
 from stepbid.config.databases import Source

@@ -13,11 +13,11 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from stepbid.adapters.files import sheets
-from stepbid.adapters.files.hints import Hints
-from stepbid.adapters.files.table import Wanted
-from stepbid.adapters.files.timed import read_timed
-from stepbid.adapters.files.units import stated_unit
+from stepbid.adapters.reader import sheets
+from stepbid.adapters.reader.hints import Hints
+from stepbid.adapters.reader.table import Wanted
+from stepbid.adapters.reader.timed import read_timed
+from stepbid.adapters.reader.units import stated_unit
 from stepbid.bidding.errors import FileError
 from tests import public_data
 
@@ -257,6 +257,12 @@ def test_hours_ending_on_the_short_day(read, hours, second, note):
     )
     found = read("\n".join(["Date,Hr_End,MW", *rows]), timezone="America/Chicago")
     assert (list(found.values()), note in read.notes) == ([10, second, *[5] * 21], True)
+
+
+def test_a_row_in_the_hour_that_never_was_is_named(read):
+    rows = "\n".join(f"2027-03-14 0{hour}:00,{hour}" for hour in (1, 2, 3))
+    assert list(read(f"t,MW\n{rows}", timezone="America/Chicago").values()) == [1, 3]
+    assert "line 3, at a local time that the clock skips" in read.notes
 
 
 @pytest.mark.parametrize("hour", ["24", "24:00"])

@@ -5,7 +5,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from stepbid.adapters.subjects import subject_of_file
+from stepbid.adapters.cli.subjects import subject_of_file
 from stepbid.adapters.workers import WorkerPool
 from stepbid.bidding.archive import Archive
 from stepbid.bidding.backtest import backtest

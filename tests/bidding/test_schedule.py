@@ -10,6 +10,7 @@ from stepbid.bidding.runs import run_auction
 from stepbid.bidding.trading.journal import Slot
 from stepbid.bidding.trading.overview import overview
 from stepbid.bidding.trading.switch import resume_submission, stop_submission
+from stepbid.solver.fit import warm_up
 from tests.desks import execute, simulated, write_platform
 from tests.floor import DEADLINE, DUE, GATE, SLOT
 
@@ -44,12 +45,20 @@ def test_every_auction_gets_one_bid_through_a_clock_change(floor, day, periods):
     assert [alert for alert in floor.alerts if alert["gate"] > start.isoformat()] == []
 
 
-def test_a_gate_inside_the_hour_that_autumn_repeats_is_bid_once(floor):
-    floor.now = datetime(2026, 10, 24, 22, tzinfo=UTC)
+@pytest.mark.parametrize("gate", ["01:30:00", "02:30:00", "03:30:00"])
+@pytest.mark.parametrize("change", [date(2026, 10, 25), date(2027, 3, 28)], ids=str)
+def test_a_gate_in_the_night_is_bid_once_a_day_though_the_clock_changes(floor, change, gate):
+    floor.now = datetime(change.year, change.month, change.day, tzinfo=UTC) - DAY / 8
     write_platform(floor.platform, simulated(floor.now + 3 * DAY, days=25))
-    floor.start("[markets.nordpool]\ngate = 02:30:00", transport="outbox")
+    floor.start(f"[markets.nordpool]\ngate = {gate}", transport="outbox")
     floor.run_until(floor.now + 1.5 * DAY, minutes=10)
-    assert [name.split("_")[2] for name in floor.outbox] == ["2026-10-26", "2026-10-27"]
+    assert [name.split("_")[2] for name in floor.outbox] == [str(change + n * DAY) for n in (1, 2)]
+
+
+def test_the_solver_is_compiled_at_start_up_and_not_at_the_gate(floor):
+    warm_up.cache_clear()
+    floor.start().tick(hours=-5)
+    assert (warm_up.cache_info().currsize, floor.kinds()) == (1, [])
 
 
 def test_nothing_is_bid_before_it_is_due(floor):

@@ -33,6 +33,11 @@ def test_a_step_includes_its_breakpoint_and_the_curve_is_flat_beyond_the_data():
     assert np.isnan(curve(np.nan))
 
 
+def test_zero_and_negative_prices_are_data():
+    fit = fit_curve([-20, 0, 30], [12, 10, 8], 3)
+    assert (fit.curve.levels.tolist(), fit.error) == ([12, 10, 8], 0)
+
+
 def test_equal_prices_share_a_step():
     assert steps(fit_curve([1, 1, 2], [4, 4, 10])) == ([], [6])
 

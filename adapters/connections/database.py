@@ -11,7 +11,7 @@ from typing import Any
 
 import sqlalchemy as sa
 
-from stepbid.adapters.dialects import begun
+from stepbid.adapters.connections.dialects import begun
 from stepbid.bidding.errors import SettingsError, StepbidError
 from stepbid.config.databases import Database
 

@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stepbid.adapters.files.hints import Hints
-from stepbid.adapters.files.numbers import read_numbers
-from stepbid.adapters.files.table import Table, Wanted
+from stepbid.adapters.reader.hints import Hints
+from stepbid.adapters.reader.numbers import read_numbers
+from stepbid.adapters.reader.table import Table, Wanted
 from stepbid.bidding.errors import FileError
 from stepbid.solver.arrays import Floats
 

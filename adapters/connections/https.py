@@ -13,7 +13,7 @@ from typing import Any
 
 import httpx
 
-from stepbid.adapters.environment import scrubbed
+from stepbid.adapters.connections.environment import scrubbed
 from stepbid.bidding.errors import SettingsError, TransportError
 from stepbid.config.transports import Https, is_loopback
 

@@ -6,9 +6,9 @@ from datetime import date
 
 from pydantic import TypeAdapter, ValidationError
 
-from stepbid.adapters.files.hints import Hints
-from stepbid.adapters.files.timed import Series
-from stepbid.adapters.files.units import NO_CURRENCY, converted, is_price_unit, stated_unit
+from stepbid.adapters.reader.hints import Hints
+from stepbid.adapters.reader.timed import Series
+from stepbid.adapters.reader.units import NO_CURRENCY, converted, is_price_unit, stated_unit
 from stepbid.bidding.errors import FileError
 from stepbid.bidding.history import counted
 from stepbid.bidding.readings import Readings

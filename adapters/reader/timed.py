@@ -6,12 +6,12 @@ from pathlib import Path
 
 import numpy as np
 
-from stepbid.adapters.files.hints import Hints
-from stepbid.adapters.files.intervals import Intervals
-from stepbid.adapters.files.local_times import NONEXISTENT, REPEATED
-from stepbid.adapters.files.numbers import is_number, read_numbers
-from stepbid.adapters.files.table import Column, Table, Wanted
-from stepbid.adapters.files.time_columns import TimeColumns, find_time_columns
+from stepbid.adapters.reader.hints import Hints
+from stepbid.adapters.reader.intervals import Intervals
+from stepbid.adapters.reader.local_times import NONEXISTENT, REPEATED
+from stepbid.adapters.reader.numbers import is_number, read_numbers
+from stepbid.adapters.reader.table import Column, Table, Wanted
+from stepbid.adapters.reader.time_columns import TimeColumns, find_time_columns
 from stepbid.bidding.auctions import in_words
 from stepbid.bidding.errors import FileError
 from stepbid.solver.arrays import Floats, Ints

@@ -7,7 +7,7 @@ from typing import get_args
 import numpy as np
 from pydantic import ValidationError
 
-from stepbid.adapters.files.timed import Series
+from stepbid.adapters.reader.timed import Series
 from stepbid.bidding.errors import FileError
 from stepbid.bidding.readings import HOUR, Readings, possible
 from stepbid.config.databases import LoadMapping, LoadUnit, Mapping, PriceMapping

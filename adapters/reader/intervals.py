@@ -6,12 +6,12 @@ from zoneinfo import ZoneInfo
 
 import numpy as np
 
-from stepbid.adapters.files.dates import DAY_SECONDS
-from stepbid.adapters.files.hints import Hints
-from stepbid.adapters.files.local_times import LocalRows, both_readings
-from stepbid.adapters.files.table import Column
-from stepbid.adapters.files.time_columns import TimeColumns, named_offset, named_side
-from stepbid.adapters.files.written_times import (
+from stepbid.adapters.reader.dates import DAY_SECONDS
+from stepbid.adapters.reader.hints import Hints
+from stepbid.adapters.reader.local_times import LocalRows, both_readings
+from stepbid.adapters.reader.table import Column
+from stepbid.adapters.reader.time_columns import TimeColumns, named_offset, named_side
+from stepbid.adapters.reader.written_times import (
     Clocks,
     read_clocks,
     read_counts,

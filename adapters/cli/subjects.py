@@ -9,7 +9,7 @@ import holidays
 import numpy as np
 from pydantic import ValidationError
 
-from stepbid.adapters.files.series import METER
+from stepbid.adapters.reader.series import METER
 from stepbid.adapters.wiring import Wiring
 from stepbid.bidding.archive import Archive
 from stepbid.bidding.auctions import DAY, midnight

@@ -5,8 +5,8 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 
-from stepbid.adapters.files.sheets import Typed
-from stepbid.adapters.files.table import Column, Table
+from stepbid.adapters.reader.sheets import Typed
+from stepbid.adapters.reader.table import Column, Table
 from stepbid.solver.arrays import Floats
 
 _MISSING = {"", "-", "--", "–", "—", "n/e", "n/a", "na", "#n/a", "nan", "null", "none"}

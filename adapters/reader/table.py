@@ -8,9 +8,9 @@ from functools import cached_property
 from itertools import dropwhile
 from pathlib import Path
 
-from stepbid.adapters.files.dates import is_dated
-from stepbid.adapters.files.hints import Hints
-from stepbid.adapters.files.sheets import Row, Sheet, open_sheets
+from stepbid.adapters.reader.dates import is_dated
+from stepbid.adapters.reader.hints import Hints
+from stepbid.adapters.reader.sheets import Row, Sheet, open_sheets
 from stepbid.bidding.errors import FileError
 from stepbid.config.mistakes import one_of
 

@@ -8,11 +8,11 @@ from itertools import islice
 
 import numpy as np
 
-from stepbid.adapters.files import dates
-from stepbid.adapters.files.dates import Clock
-from stepbid.adapters.files.hints import DateOrder
-from stepbid.adapters.files.table import Column
-from stepbid.adapters.files.time_columns import is_serial
+from stepbid.adapters.reader import dates
+from stepbid.adapters.reader.dates import Clock
+from stepbid.adapters.reader.hints import DateOrder
+from stepbid.adapters.reader.table import Column
+from stepbid.adapters.reader.time_columns import is_serial
 from stepbid.solver.arrays import Floats, Ints
 
 _EPOCH = date(1970, 1, 1)

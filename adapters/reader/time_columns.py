@@ -4,9 +4,9 @@ import re
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 
-from stepbid.adapters.files.dates import is_dated, read_clock, split_stamp, tidy
-from stepbid.adapters.files.hints import Hints
-from stepbid.adapters.files.table import Table, Wanted
+from stepbid.adapters.reader.dates import is_dated, read_clock, split_stamp, tidy
+from stepbid.adapters.reader.hints import Hints
+from stepbid.adapters.reader.table import Table, Wanted
 from stepbid.bidding.errors import FileError
 
 _TIME = r"time\w*|date\w*|datum|day|ts|stamp|epoch|unix|utc|mtu|zeit\w*|fecha|data|dato|tag|period"
@@ -100,6 +100,8 @@ class _Finder:
             date = tuple(place for place in parts if place is not None)
         elif chosen is not None:
             return TimeColumns((chosen,))  # reading it will name the cell that is no time
+        elif not any(self._samples):
+            raise FileError(f"{self._table.path} has no rows under its header")
         else:
             raise FileError(
                 f"{self._table.path} has no column of times under a header; "

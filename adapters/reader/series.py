@@ -3,11 +3,11 @@
 from collections.abc import Sequence
 from pathlib import Path
 
-from stepbid.adapters.files.hints import Hints
-from stepbid.adapters.files.observations import price_and_load
-from stepbid.adapters.files.table import Wanted
-from stepbid.adapters.files.timed import Series, read_timed
-from stepbid.adapters.files.units import converted, is_price_unit, stated_unit
+from stepbid.adapters.reader.hints import Hints
+from stepbid.adapters.reader.observations import price_and_load
+from stepbid.adapters.reader.table import Wanted
+from stepbid.adapters.reader.timed import Series, read_timed
+from stepbid.adapters.reader.units import converted, is_price_unit, stated_unit
 from stepbid.bidding.archive import Archive
 from stepbid.bidding.errors import FileError
 from stepbid.bidding.readings import Readings

@@ -5,7 +5,7 @@ from collections.abc import Collection
 from datetime import date
 from typing import NamedTuple
 
-from stepbid.adapters.files.hints import DateOrder
+from stepbid.adapters.reader.hints import DateOrder
 
 DAY_SECONDS = 86_400
 _MONTHS = {

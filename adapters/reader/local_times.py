@@ -8,7 +8,7 @@ from zoneinfo import ZoneInfo
 import numpy as np
 import pandas as pd
 
-from stepbid.adapters.files.dates import DAY_SECONDS
+from stepbid.adapters.reader.dates import DAY_SECONDS
 from stepbid.solver.arrays import Floats, Ints
 
 NONEXISTENT = "at a local time that the clock skips"

@@ -1,0 +1,1 @@
+"""Reaching databases and web servers, without giving a secret away."""
