@@ -53,7 +53,9 @@ def import_(
     from stepbid.adapters.reader import importing
     from stepbid.adapters.reader.table import Wanted
     from stepbid.adapters.reader.timed import read_timed
+    from stepbid.adapters.reader.units import typed_unit
 
+    unit = unit and typed_unit(unit)
     wanted = [Wanted([column], "--value") for column in dict.fromkeys(value or ())]
     if preview:
         found, notes = read_timed(file, wanted, hints)

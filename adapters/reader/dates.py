@@ -8,6 +8,7 @@ from typing import NamedTuple
 from stepbid.adapters.reader.hints import DateOrder
 
 DAY_SECONDS = 86_400
+_NOON = DAY_SECONDS // 2
 _MONTHS = {
     name: number
     for number, names in enumerate(
@@ -42,7 +43,7 @@ _DATE = "|".join(
 )
 _FLAGS = re.IGNORECASE | re.ASCII
 _STAMP = re.compile(
-    rf"(?:[a-z]{{2,9}}[.,]* )??({_DATE})(?:t|[ ,_]*)(.*)", _FLAGS
+    rf"(?:[a-z]{{2,9}}[.,]* )??({_DATE})(?:t|[ ,_:]*)(.*)", _FLAGS
 )  # after a weekday
 _CLOCK = re.compile(
     r"""
@@ -58,6 +59,9 @@ _CLOCK = re.compile(
 )
 _RANGE = re.compile(r"(.+?)(?: (?:-|to|bis) |-|/)(\d.*)", _FLAGS)
 _END_DATE = re.compile(rf"(?: (?:-|to|bis) |[-/])(?:{_DATE})[t ,]+", _FLAGS)
+_COUNT = re.compile(
+    r"(?:h[ebh]?|hour|hora|stunde|qh?|s?p)? ?(\d{1,4})(?:\.0)? ?([a-z*]??)(?:q([1-4]))?", _FLAGS
+)
 _TIDY = str.maketrans("–—−\N{NO-BREAK SPACE}\N{NARROW NO-BREAK SPACE}", "---  ")
 
 
@@ -90,14 +94,32 @@ def read_clock(text: str, *, ranges: bool = True) -> Clock | None:
     """With `ranges`, 00:00-01:00 is one. Without, it is midnight at an offset of −1 hour."""
     if len(text) > 80:
         return None
+    text = re.sub(r"\b(\d\d?)([AB])((?::\d\d)+)", r"\1\3 \2", text)  # 2A:00
     if (ranges or not _CLOCK.fullmatch(text)) and (found := _RANGE.fullmatch(text)):
         start, end = _one_clock(found[1].strip()), _one_clock(found[2])
         if start and end:
             length = (
-                end.seconds - (end.offset or 0) - start.seconds + (start.offset or 0)
+                end.seconds - start.seconds - (end.offset or 0) + (start.offset or 0)
             ) % DAY_SECONDS
+            if _NOON < length <= _NOON + 3600 and found[2][-1] in "mM.":  # 1:00 - 2:00 PM
+                return start._replace(
+                    seconds=(start.seconds + _NOON) % DAY_SECONDS, length=length - _NOON
+                )
             return start._replace(length=length)
     return _one_clock(text)
+
+
+def read_count(cell: str) -> tuple[int, str] | None:
+    """The number and the letter of an hour or a period such as 1, HE02, 3B or H2Q4."""
+    if not (found := _COUNT.fullmatch(tidy(cell))):
+        return None
+    number = int(found[1]) if found[3] is None else 4 * (int(found[1]) - 1) + int(found[3])
+    return number, found[2].upper()
+
+
+def is_serial(cell: str) -> bool:
+    """Digits alone: a compact date, a time since 1970, or a spreadsheet's count of days."""
+    return bool(re.fullmatch(r"[0-9]{8,19}(\.0*)?|[3-6][0-9]{4}([.,][0-9]+)?", cell))
 
 
 def are_ranges(texts: Collection[str]) -> bool:

@@ -1,12 +1,13 @@
 """From the series of a file to those of the store: what they are, whose, and in what unit."""
 
-import re
 from collections.abc import Sequence
+from dataclasses import replace
 from datetime import date
 
 from pydantic import TypeAdapter, ValidationError
 
 from stepbid.adapters.reader.hints import Hints
+from stepbid.adapters.reader.names import says
 from stepbid.adapters.reader.timed import Series
 from stepbid.adapters.reader.units import NO_CURRENCY, converted, is_price_unit, stated_unit
 from stepbid.bidding.errors import FileError
@@ -15,15 +16,17 @@ from stepbid.bidding.readings import Readings
 from stepbid.config.section import Name
 from stepbid.config.settings import IMPORTED, Settings
 
-_NOT_DAY_AHEAD = r"imbal|balanc|regul|intraday|ausgleich|rebap|\brt\b|rt_|real.?time|up|down"
+_NOT_DAY_AHEAD = (
+    r"(im)?balanc\w*|regul\w*|intraday|ausgleich\w*|re ?bap|rt|real ?time|up|down|costs?"
+)
 
 
 def kind_of(found: Sequence[Series], unit: str | None) -> str:
     """Only where the names leave no doubt."""
     kinds = set()
     for series in found:
-        own = unit or stated_unit(series)
-        if own is None or re.search(_NOT_DAY_AHEAD, series.name, re.IGNORECASE):
+        own = unit or stated_unit(replace(series, unit_text=""))
+        if own is None or says(series.name, _NOT_DAY_AHEAD):
             raise FileError(
                 f'say what "{series.name}" holds, with --series prices, loads or another'
             )

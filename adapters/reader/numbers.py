@@ -9,7 +9,7 @@ from stepbid.adapters.reader.sheets import Typed
 from stepbid.adapters.reader.table import Column, Table
 from stepbid.solver.arrays import Floats
 
-_MISSING = {"", "-", "--", "–", "—", "n/e", "n/a", "na", "#n/a", "nan", "null", "none"}
+_MISSING = {"", "-", "--", "–", "—", "n/e", "n/a", "na", "#n/a", "nan", "nd", "null", "none"}
 _MISSING |= {"#div/0!", "#value!", "#ref!", "#num!"}
 _TIDY = str.maketrans(
     {
@@ -57,7 +57,8 @@ def is_number(cell: str) -> bool:
 
 
 def _tidy(cell: str) -> str:
-    return cell.translate(_TIDY).strip().lower()
+    text = cell.translate(_TIDY).strip().lower()
+    return f"-{text[1:-1]}" if text[:1] + text[-1:] == "()" else text  # as accountants write it
 
 
 def _marks(cell: str) -> list[str]:

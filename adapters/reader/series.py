@@ -32,8 +32,12 @@ def read_series(
             notes.append(f'"{series.name}" is converted from {unit}')
         return converted(series, unit)
 
-    found = {series.name.casefold(): converted(series, None) for series in rest}
-    settlement = {kind: found[name] for kind, name in _SETTLEMENT.items() if name in found}
+    settlement = {
+        kind: in_our_unit(series, is_price=True)
+        for kind, name in _SETTLEMENT.items()
+        for series in rest
+        if Wanted([name], "").matches([series.name])
+    }
     if ("up" in settlement) != ("down" in settlement):
         raise FileError(f"{path} needs both price_up and price_down, or neither")
     archive = Archive(

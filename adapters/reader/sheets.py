@@ -134,7 +134,7 @@ def _parquet(path: Path, content: bytes) -> Sheet:
 
     def texts(column: Any) -> list[str]:
         kind = column.type
-        if pa.types.is_nested(kind):
+        if pa.types.is_nested(kind) or "binary" in str(kind):
             return [""] * len(column)
         if pa.types.is_timestamp(kind):
             column = column.cast(pa.timestamp("s", kind.tz and "+00:00"), safe=False)

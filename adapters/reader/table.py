@@ -15,7 +15,7 @@ from stepbid.bidding.errors import FileError
 from stepbid.config.mistakes import one_of
 
 _HEADER_WITHIN = 100  # rows, to allow for titles
-_TOTAL = re.compile(
+TOTAL = re.compile(
     r"((grand |sub)?totals?|sum(me)?|gesamt|average|avg|mean|min(imum)?|max(imum)?):?",
     re.IGNORECASE,
 )
@@ -62,8 +62,13 @@ class Table:
         named = [name for name in (hints.time, hints.key, *dict(hints.where)) if name]
         wanted = [*wanted, *(Wanted([name], "") for name in named)]
         words = [*(each.names[0] for each in wanted), *dict(hints.where).values()]
-        self.sheet, at = self._find_header(open_sheets(path, hints.encoding, words), wanted)
+        sheets = open_sheets(path, hints.encoding, words)
+        is_headless = bool(first_row := _headless(sheets))
+        self.sheet, at = first_row or self._find_header(sheets, wanted)
         self._line, header = self.sheet.head[at]
+        self.title = " ".join(cell for _, row in self.sheet.head[:at] for cell in row)[:1000]
+        if is_headless:
+            self._line, header, at = self._line - 1, _numbered(header), at - 1
         self.header = [name.strip() for name in header]
         self.units = [""] * len(header)
         """From a row of units under the names."""
@@ -145,7 +150,7 @@ class Table:
         filled = [cell for cell in map(str.strip, row) if cell]
         if not filled or filled[0].startswith("#") or filled == list(filter(None, self.header)):
             return False
-        if _TOTAL.fullmatch(filled[0]):  # unless it is the name of a series
+        if TOTAL.fullmatch(filled[0]):  # unless it is the name of a series
             return any(map(is_dated, filled))
         return len(filled) > 1 or bool(_FIGURE.match(filled[0]))
 
@@ -178,6 +183,30 @@ def _best_header(sheet: Sheet, wanted: Sequence[Wanted]) -> tuple[tuple[int, ...
 
     candidates = range(min(len(rows), _HEADER_WITHIN))
     return max(((likeness(n), rows[n][0]) for n in candidates), key=lambda e: e[0], default=None)
+
+
+def _headless(sheets: list[Sheet]) -> tuple[Sheet, int] | None:
+    """Where the first row with several cells has a date and figures, and so is data."""
+    for sheet in (each for each in sheets if each.separator not in (None, " ")):
+        rows = ((at, row) for at, (_, row) in enumerate(sheet.head) if sum(map(bool, row)) > 1)
+        at, row = next(rows, (0, []))
+        starts_dated = bool(row) and (is_dated(row[0]) or _starts_with_a_day(row))
+        if (
+            starts_dated
+            and _FIGURE.match(next(filter(None, reversed(row))))
+            and not is_dated(row[-1])
+        ):
+            return sheet, at
+    return None
+
+
+def _starts_with_a_day(row: list[str]) -> bool:
+    return len(row) > 4 and bool(re.fullmatch(r"20\d\d( \d\d?){2} \d{1,3}", " ".join(row[:4])))
+
+
+def _numbered(row: list[str]) -> list[str]:
+    names = ["year", "month", "day", "period"] if _starts_with_a_day(row) else []
+    return [*names, *map(str, range(len(names) + 1, len(row) + 1))]
 
 
 def _is_units(row: list[str]) -> bool:

@@ -1,22 +1,22 @@
 """Which of a table's columns tell the time, judged by their names and their first cells."""
 
 import re
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
-from stepbid.adapters.reader.dates import is_dated, read_clock, split_stamp, tidy
+from stepbid.adapters.reader import names
+from stepbid.adapters.reader.dates import (
+    is_dated,
+    is_serial,
+    read_clock,
+    read_count,
+    split_stamp,
+    tidy,
+)
 from stepbid.adapters.reader.hints import Hints
+from stepbid.adapters.reader.names import named_offset, named_side, says
 from stepbid.adapters.reader.table import Table, Wanted
 from stepbid.bidding.errors import FileError
-
-_TIME = r"time\w*|date\w*|datum|day|ts|stamp|epoch|unix|utc|mtu|zeit\w*|fecha|data|dato|tag|period"
-_HOUR = r"hours?|hr|h|he|hb|hourending|stunde|hora|ora|heure|uur|time|timme|godzina"
-_PERIOD = r"period[eo]?|interval|sp|isp|ptu|mtu|quarter|qh|viertelstunde|position"
-_FLAG = r"dst\w*|repeat\w*|flag|tz|timezone|zeitzone|time zone|summer\w*|fold"
-_END = r"end|ends|ending|hourending|he|to|until|bis|ende|fin|hasta|slutt?"
-_START = r"start|starts|starting|begin|beginning|hb|from|von|anfang|beginn|desde|inicio"
-_OTHER_TIME = r"creat\w*|publi\w*|updat\w*|modif\w*|insert\w*|issued?|export\w*|version|trade|run"
-_PARTS = r"year|jahr|año|ano", r"month|monat|mes", r"day|tag|d[ií]a"
 
 
 @dataclass(frozen=True)
@@ -29,167 +29,152 @@ class TimeColumns:
     """Times of day, or the numbers of hours or periods."""
     part: int | None = None
     """The number of the interval within its hour."""
+    minute: int | None = None
+    half: int | None = None
+    """AM or PM."""
     end: int | None = None
     flag: int | None = None
-    """Tells the repeated hours apart."""
+    """Tells the repeated hours apart, or names the zone."""
     across: tuple[int, ...] = ()
-    """The hours of a table with a row for each day."""
+    """The periods of a table with a row for each day."""
 
     @property
     def places(self) -> list[int]:
-        others = self.clock, self.part, self.end, self.flag
+        others = self.clock, self.part, self.minute, self.half, self.end, self.flag
         return [*self.date, *(place for place in others if place is not None)]
-
-
-def says(name: str, pattern: str) -> bool:
-    """Whether a word of a name such as `HourUTC` or `interval_end` fits."""
-    name = name.replace("WHr", "Wh")
-    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])|(?<=[A-Z])(?=[A-Z][a-z])|[\W_]+", " ", name)
-    return bool(re.search(rf"\b({pattern})\b", spaced, re.IGNORECASE))
-
-
-def named_side(name: str) -> str | None:
-    starts = says(name, _START) or "starttime" in name.lower()
-    ends = says(name, _END) or "endtime" in name.lower()
-    return "start" if starts else "end" if ends else None
-
-
-def named_offset(name: str) -> int | None:
-    """In seconds, of a column such as `HourUTC` or `Time (UTC+1)`."""
-    if found := re.search(r"(?:UTC|GMT) ?([+-]\d\d?)(?::(\d\d))?", name, re.IGNORECASE):
-        return int(found[1]) * 3600 + int(found[1][0] + (found[2] or "0")) * 60
-    is_utc = says(name, "utc|gmt") or name.upper().endswith(("UTC", "GMT"))
-    return 0 if is_utc and not says(name, "bst|local") else None
 
 
 def find_time_columns(table: Table, hints: Hints, taken: list[int]) -> TimeColumns:
     """`taken` are the columns of values."""
-    finder = _Finder(table, taken)
     chosen = table.place(Wanted([hints.time], "--time")) if hints.time else None
-    found = finder.stamps(chosen) or finder.dates_and_clocks(chosen)
-    flags = (p for p in finder.named(_FLAG) if p not in found.places)
-    return replace(found, flag=next((p for p in flags if len(set(table.samples[p])) <= 2), None))
+    finder = _Finder(table, taken, chosen)
+    found = finder.stamps() or finder.dates_and_clocks()
+
+    def beside(pattern: str, most_values: int) -> int | None:
+        others = (place for place in finder.named(pattern) if place not in found.places)
+        return next((p for p in others if len(set(table.samples[p])) <= most_values), None)
+
+    found = replace(found, flag=beside(names.FLAG, 2), half=beside(names.HALF_OF_DAY, 2))
+    return found if found.clock is None else replace(found, minute=beside(names.MINUTE, 60))
 
 
 class _Finder:
-    def __init__(self, table: Table, taken: list[int]) -> None:
+    def __init__(self, table: Table, taken: list[int], chosen: int | None) -> None:
         self._table, self._header, self._samples = table, table.header, table.samples
+        self._chosen = chosen
         self._free = [p for p, cells in enumerate(table.samples) if cells and p not in taken]
+        labels = (p for p, name in enumerate(table.header) if _is_clock(name) or read_count(name))
+        self._across = across if len(across := tuple(labels)) >= 23 else ()
+        self._dated = self._find_dated()
+        self._clocks = [p for p in self._free if self._mostly(p, _is_clock)]
+        self._hours, self._periods = map(self._counts, (names.HOUR, names.PERIOD))
 
-    def named(self, pattern: str) -> Iterator[int]:
-        return (place for place in self._free if says(self._header[place], pattern))
+    def named(self, pattern: str) -> list[int]:
+        return [place for place in self._free if says(self._header[place], pattern)]
 
-    def stamps(self, chosen: int | None) -> TimeColumns | None:
-        places = [p for p in self._dated(chosen) if self._has_clock(p)]
-        if chosen is not None:
-            return TimeColumns((chosen,)) if chosen in places else None
+    def stamps(self) -> TimeColumns | None:
+        places = [place for place in self._dated if self._has_clock(place)]
+        if self._chosen is not None:
+            return TimeColumns((self._chosen,)) if self._chosen in places else None
         if not places:
             return None
-        places = [p for p in places if self._is_absolute(p)] or places
-        ends = [p for p in places if named_side(self._header[p]) == "end"]
-        start = self._only([p for p in places if p not in ends] or ends)
-        return TimeColumns((start,), end=ends[0] if len(ends) == 1 and start not in ends else None)
+        start, end = self._start_and_end([p for p in places if self._is_absolute(p)] or places)
+        dates = [place for place in self._dated if place not in places]
+        is_bound = self._is_absolute(start) or named_side(self._header[start])
+        if dates and (self._clocks or self._hours) and not is_bound:
+            day = (split_stamp(self._samples[start][0]) or [""])[0]
+            if day not in (cell for place in dates for cell in self._samples[place]):
+                raise self._ambiguous([start, *dates])
+        return TimeColumns((start,), end=end)
 
-    def dates_and_clocks(self, chosen: int | None) -> TimeColumns:
-        dates = [p for p in self._dated(chosen) if not self._has_clock(p)]
-        parts = [next(self.named(part), None) for part in _PARTS]
-        date: tuple[int, ...]
-        if chosen in dates or dates:
-            date = (chosen if chosen in dates else self._only(dates),)
-        elif None not in parts:
-            date = tuple(place for place in parts if place is not None)
-        elif chosen is not None:
-            return TimeColumns((chosen,))  # reading it will name the cell that is no time
-        elif not any(self._samples):
-            raise FileError(f"{self._table.path} has no rows under its header")
-        else:
-            raise FileError(
-                f"{self._table.path} has no column of times under a header; "
-                f"pick one of {self._table.names()} with --time"
-            )
-        across = tuple(p for p, name in enumerate(self._header) if read_clock(tidy(name)))
-        if len(across) >= 23:
-            return TimeColumns(date, across=across)
+    def dates_and_clocks(self) -> TimeColumns:
+        chosen, date = self._chosen, self._date()
+        if self._across:
+            return TimeColumns(date, across=self._across)
         if chosen is not None and chosen not in date:
             return TimeColumns(date, chosen)
-        return self._with_clock(date)
-
-    def _with_clock(self, date: tuple[int, ...]) -> TimeColumns:
-        def numbers(pattern: str) -> list[int]:
-            found = (p for p in self.named(pattern) if p not in date)
-            return [
-                p
-                for p in found
-                if self._mostly(p, re.compile(r"(?i)(h[eb]? ?)?\d{1,3} ?[a-z*]?").fullmatch)
-            ]
-
-        clocks = [p for p in self._free if p not in date and self._mostly(p, _is_clock)]
-        ends = [p for p in clocks if named_side(self._header[p]) == "end"]
-        if clocks:
-            start = self._only([p for p in clocks if p not in ends] or ends)
-            return TimeColumns(date, start, end=ends[0] if ends and start not in ends else None)
-        hours, periods = numbers(_HOUR), numbers(_PERIOD)
+        if self._clocks:
+            start, end = self._start_and_end(self._clocks)
+            return TimeColumns(date, start, end=end)
+        hours, periods = self._hours, [p for p in self._periods if p not in self._hours]
         if not hours and not periods:
+            if chosen is not None and chosen not in self._dated:
+                return TimeColumns(date)  # reading it will name the cell that is no time
             raise FileError(
                 f"{self._table.path} has dates but no time of day; "
                 f"pick its column of {self._table.names()} with --time"
             )
-        clock = self._only(hours or periods)
-        return TimeColumns(date, clock, next((p for p in periods if hours and p != clock), None))
+        counts = (read_count(cell) for cell in self._samples[periods[0]]) if periods else ()
+        if hours and max((count[0] for count in counts if count), default=0) <= 12:
+            return TimeColumns(date, self._only(hours), periods[0] if periods else None)
+        return TimeColumns(date, self._only(periods))
 
-    def _dated(self, chosen: int | None) -> list[int]:
+    def _date(self) -> tuple[int, ...]:
+        dates = [place for place in self._dated if not self._has_clock(place)]
+        if dates:
+            return (self._chosen if self._chosen in dates else self._only(dates),)
+        if all(parts := [self.named(part) for part in names.DATE_PARTS]):
+            return tuple(places[0] for places in parts)
+        if self._chosen is not None:
+            return (self._chosen,)
+        if not any(self._samples):
+            raise FileError(f"{self._table.path} has no rows under its header")
+        raise FileError(
+            f"{self._table.path} has no column of times; "
+            f"pick one of {self._table.names()} with --time"
+        )
+
+    def _find_dated(self) -> list[int]:
         def fits(place: int) -> bool:
             # A bare number is a date only where the column's name says so.
-            is_named = place == chosen or says(self._header[place], _TIME)
-            return self._mostly(
-                place, lambda cell: is_dated(cell) or (is_named and is_serial(cell))
-            )
+            is_named = place == self._chosen or says(self._header[place], names.TIME)
+            return self._mostly(place, lambda c: is_dated(c) or (is_named and is_serial(c)))
 
-        places = [place for place in self._free if fits(place)]
-        own = [p for p in places if p == chosen or not says(self._header[p], _OTHER_TIME)]
-        return own or places
+        places, others = list(filter(fits, self._free)), self.named(names.OTHER_TIME)
+        return [p for p in places if p == self._chosen or p not in others] or places
+
+    def _counts(self, pattern: str) -> list[int]:
+        return [
+            p for p in self.named(pattern) if p not in self._dated and self._mostly(p, read_count)
+        ]
 
     def _has_clock(self, place: int) -> bool:
-        """A spreadsheet gives a plain date the time 00:00."""
-        rests = [(split_stamp(cell) or ("", cell))[1] for cell in self._samples[place]]
+        """A spreadsheet or a database gives a plain date the time 00:00."""
+        rests = {(split_stamp(cell) or ("", cell))[1] for cell in self._samples[place]}
         if all(re.fullmatch(r"|\d{5}", rest) for rest in rests):
             return False
-        midnight = all(re.fullmatch(r"(0?0:00(:00)?|12:00(:00)? AM)?", rest) for rest in rests)
-        beside = [p for p in self._free if p != place and not self._mostly(p, is_dated)]
-        hours = (
-            says(self._header[p], f"{_HOUR}|{_PERIOD}") or self._mostly(p, _is_clock)
-            for p in beside
-        )
-        return not (
-            midnight and (any(hours) or sum(bool(read_clock(n)) for n in self._header) >= 23)
-        )
+        clocks = (read_clock(rest or "0", ranges=False) for rest in rests)
+        is_midnight = all(clock and not clock.seconds and not clock.length for clock in clocks)
+        return not (is_midnight and (self._clocks or self._hours or self._periods or self._across))
 
     def _is_absolute(self, place: int) -> bool:
-        rest = (split_stamp(self._samples[place][0]) or ("", ""))[1]
-        clock = read_clock(rest, ranges=False)
-        return named_offset(self._header[place]) is not None or bool(
-            clock and clock.offset is not None
-        )
+        clock = read_clock((split_stamp(self._samples[place][0]) or ("", ""))[1], ranges=False)
+        has_offset = clock is not None and clock.offset is not None
+        return has_offset or named_offset(self._header[place]) is not None
+
+    def _start_and_end(self, places: list[int]) -> tuple[int, int | None]:
+        ends = [place for place in places if named_side(self._header[place]) == "end"]
+        start = self._only([place for place in places if place not in ends] or ends)
+        return start, ends[0] if len(ends) == 1 and start not in ends else None
 
     def _only(self, places: list[int]) -> int:
         utc = [place for place in places if named_offset(self._header[place]) == 0]
         starts = [place for place in places if named_side(self._header[place]) == "start"]
-        for preferred in places, utc, starts:
+        of_delivery = [place for place in places if place in self.named(names.DELIVERY)]
+        for preferred in utc, starts, of_delivery, places:
             if len({tuple(self._samples[place]) for place in preferred}) == 1:
                 return preferred[0]
-        names = self._table.names(places)
-        raise FileError(f"{self._table.path} has times in {names}; pick one with --time")
+        raise self._ambiguous(places)
+
+    def _ambiguous(self, places: list[int]) -> FileError:
+        table = self._table
+        return FileError(f"{table.path} has times in {table.names(places)}; pick one with --time")
 
     def _mostly(self, place: int, test: Callable[[str], object]) -> bool:
         cells = self._samples[place][:20]
         return sum(bool(test(cell)) for cell in cells) > len(cells) / 2
 
 
-def is_serial(cell: str) -> bool:
-    """Digits alone: a compact date, a time since 1970, or a spreadsheet's count of days."""
-    return bool(re.fullmatch(r"[0-9]{8,19}(\.0*)?|[3-6][0-9]{4}([.,][0-9]+)?", cell))
-
-
 def _is_clock(cell: str) -> bool:
-    clock = read_clock(text := tidy(cell))
+    clock = None if is_dated(cell) else read_clock(text := tidy(cell))
     return bool(clock and (":" in text or text[-1] in "mM" or 0 < (clock.length or 0) <= 3600))

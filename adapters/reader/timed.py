@@ -1,11 +1,13 @@
 """The one reader of files with times: series in UTC, and an account of what was understood."""
 
+import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
 
+from stepbid.adapters.reader import layouts
 from stepbid.adapters.reader.hints import Hints
 from stepbid.adapters.reader.intervals import Intervals
 from stepbid.adapters.reader.local_times import NONEXISTENT, REPEATED
@@ -17,6 +19,7 @@ from stepbid.bidding.errors import FileError
 from stepbid.solver.arrays import Floats, Ints
 
 MAX_KEYS = 20_000
+_UNIT_COLUMN = r"(?i)units?|uom|einheit|currency|währung"
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,6 +29,7 @@ class Series:
     name: str
     """Of its column."""
     unit_text: str
+    """What else the file says of its unit: in a row or a column of units, or in its title."""
     key: str | None
     start: Ints
     length: Ints
@@ -40,19 +44,22 @@ def read_timed(
     """A series for each key and column, and notes. With none wanted, the only column of numbers."""
     table = Table(path, wanted, hints)
     places = [table.place(column) for column in wanted]
-    places += [n for n, name in enumerate(table.header) if name.casefold() in optional]
+    places += (p for name in optional for p in Wanted([name], "").matches(table.header)[:1])
     keys = [table.place(Wanted([hints.key], "--key"))] if hints.key else []
     found = find_time_columns(table, hints, places + keys)
     places = places or list(found.across) or _only_numbers(table, found.places + keys, hints)
     if found.across and places != list(found.across):
         raise FileError(f"{path} has a column for each hour, so no one column is its value")
 
-    read = list(dict.fromkeys(found.places + keys + places))
+    labels = [p for p, name in enumerate(table.header) if re.fullmatch(_UNIT_COLUMN, name)]
+    read = list(dict.fromkeys(found.places + keys + places + labels))
     columns = dict(zip(read, table.columns(read), strict=True))
     notes = [f"{table.sheet.description}; times from {table.names(found.places)}"]
     if found.across:
-        found, columns = _melted(found, columns)
+        found, columns = layouts.melted(found, columns)
         places = [found.across[0]]
+        hints = replace(hints, interval_minutes=layouts.minutes_across(found))
+    columns, totals = layouts.without_totals(found, columns)
     values = read_numbers([columns[place] for place in places], table, hints.decimal, notes)
     intervals = Intervals(found, columns, hints, notes)
 
@@ -63,9 +70,17 @@ def read_timed(
         rows, starts, length = rows[placed], start[placed].astype(np.int64), length[placed]
         for place, value in zip(places, values, strict=True):
             kept = _one_a_start(table, found, columns[place], rows, starts, value[rows])
-            name, unit = columns[place].name, table.units[place]
+            name, cells = columns[place].name, columns[place].cells
+            said = [
+                table.units[place],
+                *(each for p in labels for each in _units(columns[p], rows)),
+            ]
+            unit = " ".join([*said, *re.findall("[€£$]", cells[0])]).strip() or table.title
             series.append(Series(name, unit, key, starts[kept], length[kept], value[rows[kept]]))
-    return series, [*notes, *_left_out(intervals.left_out, lines, values[0], table.remarks)]
+    return series, [
+        *notes,
+        *_left_out(intervals.left_out, lines, values[0], table.remarks + totals),
+    ]
 
 
 def _only_numbers(table: Table, taken: list[int], hints: Hints) -> list[int]:
@@ -81,28 +96,10 @@ def _only_numbers(table: Table, taken: list[int], hints: Hints) -> list[int]:
     return numeric
 
 
-def _melted(
-    found: TimeColumns, columns: dict[int, Column]
-) -> tuple[TimeColumns, dict[int, Column]]:
-    """A row for each hour's cell. The first two hours' places get the values and the hours."""
-    hours = [columns.pop(place) for place in found.across]
-    cells = [
-        (row, hour)
-        for row in range(len(hours[0].lines))
-        for hour in hours
-        if hour.cells[row].strip()
-    ]
-    if not cells:
-        raise FileError(f"{hours[0].path} has no values under its hours")
-    lines = [hours[0].lines[row] for row, _ in cells]
-    long = {
-        p: replace(c, cells=[c.cells[row] for row, _ in cells], lines=lines)
-        for p, c in columns.items()
-    }
-    values, clock = found.across[:2]
-    long[values] = Column(hours[0].path, "value", [hour.cells[row] for row, hour in cells], lines)
-    long[clock] = Column(hours[0].path, "the header", [hour.name for _, hour in cells], lines)
-    return replace(found, clock=clock), long
+def _units(column: Column, rows: Ints) -> set[str]:
+    if len(units := {column.cells[row].strip() for row in rows.tolist()} - {""}) > 1:
+        raise FileError(f'{column.path}: "{column.name}" has several values; pick one with --where')
+    return units
 
 
 def _by_key(column: Column | None, count: int) -> Iterator[tuple[str | None, Ints]]:
@@ -132,8 +129,9 @@ def _one_a_start(
     at = int(clash.argmax())
     first, second = sorted(column.lines[row] for row in rows[order[at - 1 : at + 1]])
     differing = table.differing(first, second) if first != second else []
+    others = (p for p in differing if p not in found.places and table.header[p] != column.name)
     labels = [
-        p for p in differing if p not in found.places and not any(map(is_number, table.samples[p]))
+        p for p in others if not any(re.search(r"\d[.,]\d", cell) for cell in table.samples[p])
     ]
     remedy = "is the time zone right?"
     if labels:

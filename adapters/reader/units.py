@@ -12,6 +12,7 @@ from stepbid.bidding.errors import FileError
 from stepbid.bidding.readings import HOUR, Readings, possible
 from stepbid.config.databases import LoadMapping, LoadUnit, Mapping, PriceMapping
 
+NO_CURRENCY = "XXX"
 _CURRENCIES = [
     "EUR",
     "USD",
@@ -28,24 +29,51 @@ _CURRENCIES = [
     "NZD",
     "CAD",
 ]
-_SIGNS = {"€": "EUR", "EURO": "EUR", "£": "GBP", "CENT": "ct", "CT": "ct", "C": "ct", "$": "XXX"}
+_HUNDREDTHS = ["ct", "cent", "cents", "c", "¢", "p", "pence", "øre", "öre"]
+_MONEY = {code.lower(): code for code in _CURRENCIES} | dict.fromkeys(_HUNDREDTHS, "ct")
+_MONEY |= {"€": "EUR", "euro": "EUR", "£": "GBP", "$": NO_CURRENCY}
 _LOAD_UNITS = {unit.lower(): unit for unit in get_args(LoadUnit)}
-_MONEY = "|".join(map(re.escape, sorted([*_CURRENCIES, *_SIGNS], key=len, reverse=True)))
-NO_CURRENCY = "XXX"
+_WORD_EDGES = r"(?<=[a-z]{2})(?=[kMG]W|[A-Z]{3})|(?<=[€£$¢])|(?=[€£$¢])|[^\w€£$¢]+|_"
 
 
 def stated_unit(series: Series) -> str | None:
-    name = f"{series.name} {series.unit_text}"
-    if price := re.search(rf"({_MONEY})[ _]?(?:/|per|_)[ _]?([mk])whr?", name, re.IGNORECASE):
-        money = _SIGNS.get(price[1].upper(), price[1].upper())
-        return f"{money}/{'kWh' if price[2] in 'kK' else 'MWh'}"
-    if re.search(r"(/|per)[ _]?[mk]wh", name, re.IGNORECASE):
-        raise FileError(f'the unit of "{series.name}" is not known; give --unit')
-    spaced = re.sub(r"(?<=[a-z]{2})(?=[kMG]W|[A-Z]{3})|[\W_]+", " ", name)
-    if load := re.search(r"\b[kmg]wh?\b|(?<=.) wh?\b", spaced, re.IGNORECASE):
-        return str(_LOAD_UNITS[load[0].strip().lower()])
-    currency = next((each for each in _CURRENCIES if each in spaced.upper().split()), None)
-    return f"{currency}/MWh" if currency else None
+    """Its name has the first word. Raises where there is a unit that we cannot read."""
+    name, more = series.name, series.unit_text
+    names_energy = re.search(r"(?i)[kmg]w|\bwh?\b", name)
+    return _unit_in(name if names_energy else f"{name} {more}", name)
+
+
+def _unit_in(text: str, name: str) -> str | None:
+    unknown = FileError(f'the unit of "{name}" is not known; rename it, or import with --unit')
+    text = re.sub(r"(?i)per(?=[km]wh)", " / ", text)
+    text = re.sub(r"(?i)\b([kmg]?w)h ?/ ?h\b", r"\1", text)
+    text = re.sub(r"(?i)\b([kmg]w)[ ·*]?hr?\b", r"\1h", text)
+    words = re.sub(_WORD_EDGES, " ", text).lower().replace(" per ", " ").split()
+    # A lone letter is a unit only just before a kWh.
+    money = [
+        _MONEY[word]
+        for word, after in zip(words, [*words[1:], ""], strict=True)
+        if word in _MONEY and (word not in "cp" or after == "kwh")
+    ]
+    loads = [n for n, word in enumerate(words) if word in _LOAD_UNITS and (n or word[0] != "w")]
+    if money:
+        unit = "ct" if "ct" in money else next((m for m in money if m != NO_CURRENCY), money[0])
+        if unit == "ct" and not loads:
+            raise unknown
+        return f"{unit}/{'kWh' if loads and words[loads[0]][0] == 'k' else 'MWh'}"
+    is_price = re.search(r"(?i)pri[cxs]|preis|precio", name)
+    if is_price and "kwh" in text.lower():
+        raise unknown
+    if is_price or not loads:
+        return None
+    if re.search(r"(?i)(/|\bper) ?[kmg]w|(\b10+|\btsd|\bthousand|\bmio)\W{0,2}[kmg]?wh?\b", text):
+        raise unknown
+    return str(_LOAD_UNITS[words[loads[0]]])
+
+
+def typed_unit(text: str) -> str:
+    money, per, energy = text.partition("/")
+    return f"{_MONEY.get(money.lower(), money)}{per}{energy}"
 
 
 def is_price_unit(unit: str) -> bool:

@@ -3,7 +3,6 @@
 import re
 from dataclasses import dataclass, replace
 from datetime import date
-from functools import cache
 from itertools import islice
 
 import numpy as np
@@ -12,7 +11,6 @@ from stepbid.adapters.reader import dates
 from stepbid.adapters.reader.dates import Clock
 from stepbid.adapters.reader.hints import DateOrder
 from stepbid.adapters.reader.table import Column
-from stepbid.adapters.reader.time_columns import is_serial
 from stepbid.solver.arrays import Floats, Ints
 
 _EPOCH = date(1970, 1, 1)
@@ -53,6 +51,9 @@ def read_stamps(column: Column, order: DateOrder | None, notes: list[str]) -> tu
     if None in days:
         raise column.error(int((codes == days.index(None)).argmax()), f"is no date, read {order}")
     numbers = np.array([(day - _EPOCH).days for day in days if day], np.int64)
+    apart = np.diff(np.unique(numbers))
+    if np.count_nonzero((apart >= 28) & (apart <= 31)) > 1 or np.isin(apart, (365, 366)).any():
+        notes.append("if its days are not months or years apart, their parts have been swapped")
     return numbers[codes], rest
 
 
@@ -61,8 +62,9 @@ def read_clocks(column: Column) -> Clocks:
     texts: dict[str, int] = {}
     codes = np.array([texts.setdefault(cell, len(texts)) for cell in column.cells])
     ranges = dates.are_ranges(list(islice(map(dates.tidy, texts), 50)))
-    clocks = []
+    is_military, clocks = all(map(str.isdecimal, texts)) and max(map(len, texts)) > 2, []
     for code, text in enumerate(map(dates.tidy, texts)):
+        text = text.zfill(4) if is_military else text
         if (clock := dates.read_clock(text, ranges=ranges) if text else Clock(0)) is None:
             raise column.error(int((codes == code).argmax()), "is not a time of day like 14:00")
         clocks.append(clock)
@@ -77,25 +79,8 @@ def read_clocks(column: Column) -> Clocks:
     )
 
 
-def read_counts(column: Column) -> tuple[Ints, list[str]] | None:
-    """Of a column of numbers such as 1, HE02 or 3B: each number, and its letter."""
-    pattern = re.compile(
-        r"(?:h[eb]?|hour|hora|stunde)? ?([0-9]{1,3})(?:\.0)? ?([a-z*]?)", re.IGNORECASE
-    )
-    read = cache(lambda cell: pattern.fullmatch(dates.tidy(cell)))
-    if not read(column.cells[0]):
-        return None
-    numbers, tags = [], []
-    for row, cell in enumerate(column.cells):
-        if not (found := read(cell)):
-            raise column.error(row, "is not the number of an hour or a period")
-        numbers.append(int(found[1]))
-        tags.append(found[2].upper())
-    return np.array(numbers, np.int64), tags
-
-
 def _split_number(cell: str, compact: tuple[str, str] | None) -> tuple[str, str] | None:
-    if not is_serial(cell):
+    if not dates.is_serial(cell):
         return None
     if compact and len(cell) in (10, 12, 14) and cell.startswith("20"):
         return compact

@@ -133,6 +133,23 @@ FORMS = {
     "date;hour;is_dst": lambda t: (
         f"{wall(t):%Y%m%d};{wall(t).hour};{bool(t.astimezone(BERLIN).dst())}"
     ),
+    "Datum;Zeitzone;von;bis": lambda t: f"{t:%d.%m.%Y;UTC;%H:%M};{t + HOUR:%H:%M}",
+    "Time (UTC − 5)": lambda t: f"{t - 5 * HOUR:%F %R}",
+    "Time (UTC+1/UTC+2)": wall,
+    "Time (UTC+01:00) Amsterdam, Berlin": wall,
+    "PERIODEND": lambda t: wall(t) + HOUR,
+    "End Date;Time": lambda t: f"{wall(t) + HOUR:%F;%R}",
+    "Interval End Time": lambda t: wall(t) + HOUR * 59 / 60,
+    "Date;Hour;Retrieved": lambda t: f"{wall(t):%F};{count(t)};{t + 99 * HOUR:%F %R}",
+    "Trade Date;Delivery Date;Hour": lambda t: (
+        f"{wall(t) - 24 * HOUR:%F};{wall(t):%FT00:00:00.000};{count(t)}"
+    ),
+    "Van (datum);Van (tijd);Tot (datum);Tot (tijd)": lambda t: (
+        f"{wall(t):%F;%R};{wall(t + HOUR):%F;%R}"
+    ),
+    "Date;Hours": lambda t: f"{wall(t):%F;%I:%M} - {wall(t) + HOUR * 59 / 60:%I:%M %p}",
+    "Date;Time;AM/PM": lambda t: f"{wall(t):%F;%I:%M;%p}",
+    "Date;Time": lambda t: f"{wall(t):%F};{wall(t).hour * 100}",
     "Year;Month;Day;Hour": lambda t: f"{wall(t):%Y;%m;%d};{wall(t).hour + 1}",
 }
 
@@ -159,6 +176,8 @@ QUARTER = HOUR / 4
     [
         ("End", lambda t: wall(t + QUARTER)),
         ("End", lambda t: wall(t) + QUARTER),
+        ("Date;Hour;Minute", lambda t: f"{wall(t):%F};{wall(t).hour};{t.minute}"),
+        ("Fecha;Periodo", lambda t: f"{wall(t):%F};H{count(t)}Q{t.minute // 15 + 1}"),
         ("Date;Period", lambda t: f"{wall(t):%F};{count(t, QUARTER)}"),
         (
             "Date;Delivery Hour;Delivery Interval",
@@ -271,6 +290,36 @@ def test_hour_24_is_the_last_of_its_day(read, hour):
     assert found == {datetime(2026, 12, 20, 23, tzinfo=UTC): 1}
 
 
+def test_an_hour_25_between_2_and_3_is_the_repeated_one(read):
+    def hour(t):
+        return f"{wall(t):%F};{25 if wall(t).fold else wall(t).hour + 1}"
+
+    assert read(written("OPR_DT;OPR_HR", AUTUMN, hour)) == AUTUMN
+
+
+@pytest.mark.parametrize(
+    "label", [str, "HH{}".format, lambda n: f"{n // 2 % 24:02}:{n % 2 * 30:02}"]
+)
+def test_a_column_for_each_half_hour_may_have_blanks(read, label):
+    cells = ["" if n % 2 else str(n) for n in range(1, 49)]
+    found = read(
+        f"Date,{','.join(map(label, range(1, 49)))}\n2026-01-20,{','.join(['1', *cells[1:]])}",
+        timezone="UTC",
+    )
+    assert (len(found), found[datetime(2026, 1, 20, 23, 30, tzinfo=UTC)]) == (25, 48)
+    assert set(read.series.length) == {1800}
+
+
+def test_merged_dates_and_totals_between_the_rows(read):
+    rows = "2026-01-20,01:00,1\n,02:00,(2)\n2026-01-20,,3\n2026-01-20,Total,3\n2026-01-21,05:00,4"
+    assert list(read(f"Date,Time,MW\n{rows}").values()) == [1, -2, 4]
+
+
+def test_a_file_with_no_header_has_numbered_columns(read):
+    rows = (f"{wall(t):%Y;%m;%d};{count(t)};0;{value};" for t, value in AUTUMN.items())
+    assert read("\n".join(["PRICES;", *rows, "*"]), "6") == AUTUMN
+
+
 def test_what_has_no_value_stays_without_one(read):
     cells = ["1", "n/e", "-", "", "N/A", "inf", "1"]
     found = read(
@@ -296,6 +345,13 @@ def test_what_has_no_value_stays_without_one(read):
             "lines 2 and 3.*'Area'.*--where",
         ),
         ("t,Area,MW\n2026-01-20 00:00,DK1,1", {"where": (("area", "DK2"),)}, 'did you mean "DK1"'),
+        ("t,MW\n2026-07-20 00:00 CET,1", {}, "labelled CET.*Etc/GMT-1"),
+        ("Date,Settlement Period,MW\n2026-01-20,77,1", {}, "--interval-minutes"),
+        (
+            "meter,t,MW\n7,2026-01-20 00:00,1\n8,2026-01-20 00:00,2",
+            {"value": "MW"},
+            "'meter'.*--key",
+        ),
         ("Date,Hour Ending,MW\n2026-01-20,25,1", {}, "beyond its day"),
         ("Date,MW\n2026-01-20,1\n2026-01-21,1", {}, "no time of day"),
         ("t,MW\n2026-01-20 00:00,1\n2026-01-20 01:00,1\nsoon,2", {}, "line 4"),
@@ -318,12 +374,33 @@ def test_it_never_guesses(read, content, hints, message):
         ("ImbalanceMWh", "MWh"),
         ("load_kw", "kW"),
         ("Leistung (W)", "W"),
+        ("Load (kWh/h)", "kW"),
+        ("Energy (kW h)", "kWh"),
+        ("PriceEURperMWh", "EUR/MWh"),
+        ("Price (€/MW)", "EUR/MWh"),
+        ("Pris (øre/kWh)", "ct/kWh"),
         ("WEST", None),
     ],
 )
 def test_a_unit_is_read_from_a_name(read, name, unit):
     read(f"t;{name}\n2026-01-20 00:00;1")
     assert stated_unit(read.series) == unit
+
+
+@pytest.mark.parametrize(
+    "content",
+    ["t,Price,Unit\n{},1,ct/kWh", "In p/kWh\nt,Price\n{},1", "t,Price (cent),Unit\n{},1,kWh"],
+)
+def test_a_unit_may_stand_elsewhere(read, content):
+    read(content.format("2026-01-20 00:00"))
+    assert stated_unit(read.series) == "ct/kWh"
+
+
+@pytest.mark.parametrize("name", ["Use (1000 kWh)", "Preis (Cent)", "Price (ckWh)", "Rp./kWh"])
+def test_a_unit_that_we_cannot_read_is_not_ignored(read, name):
+    read(f"t;{name}\n2026-01-20 00:00;1")
+    with pytest.raises(FileError, match="is not known"):
+        stated_unit(read.series)
 
 
 def test_past_a_limit_a_file_is_refused_unread(read, monkeypatch, tmp_path):
