@@ -64,9 +64,9 @@ class Options:
 _METHODS = get_args(Method)
 
 
-def count(name: str, value: object, least: int = 1) -> int:
-    if isinstance(value, bool) or not isinstance(value, int | Integral) or int(value) < least:
-        raise InvalidArgumentError(f"{name} must be a whole number from {least}, not {value!r}")
+def count(name: str, value: object) -> int:
+    if isinstance(value, bool) or not isinstance(value, int | Integral) or int(value) < 1:
+        raise InvalidArgumentError(f"{name} must be a whole number from 1, not {value!r}")
     return int(value)
 
 
