@@ -3,12 +3,16 @@ import shutil
 import subprocess
 import tempfile
 import uuid
+from datetime import UTC, datetime
 from types import SimpleNamespace
 
 import pytest
 from hypothesis import HealthCheck, settings
 
 from stepbid.adapters.cli.app import main
+from stepbid.adapters.reader.hints import Hints
+from stepbid.adapters.reader.table import Wanted
+from stepbid.adapters.reader.timed import read_timed
 from tests.desks import execute
 from tests.floor import Floor, wait_until
 
@@ -108,3 +112,22 @@ def stepbid(capsys, tmp_path, monkeypatch):
 def floor(tmp_path, monkeypatch):
     with Floor(tmp_path, monkeypatch) as floor:
         yield floor
+
+
+@pytest.fixture
+def read(tmp_path):
+    """Gives {UTC start: value}, and keeps the notes."""
+
+    def read(content, value=None, **hints):
+        (path := tmp_path / "f").write_bytes(
+            content if isinstance(content, bytes) else content.encode()
+        )
+        wanted = [Wanted([value], "--value")] if value else []
+        (read.series,), notes = read_timed(
+            path, wanted, Hints(**{"timezone": "Europe/Berlin"} | hints)
+        )
+        read.notes = "\n".join(notes)
+        starts = (datetime.fromtimestamp(start, UTC) for start in read.series.start.tolist())
+        return dict(zip(starts, read.series.value.tolist(), strict=True))
+
+    return read
