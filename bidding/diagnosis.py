@@ -55,7 +55,7 @@ def _better_shift(history: History, prices: Readings) -> int:
     hours = np.arange(history.start[0] // HOUR, history.end[-1] // HOUR) * HOUR
     if len(hours) < 7 * 24:
         return 0
-    load = Readings(history.start, history.end, history.load_mw)
+    load = history.load
     mw, price = (_surprises(each.mean_over(hours, hours + HOUR)) for each in (load, prices))
     scale = np.sqrt((mw @ mw) * (price @ price)) or 1
     shifts = range(-_MOST_SHIFT_HOURS, _MOST_SHIFT_HOURS + 1)

@@ -51,8 +51,7 @@ class Dossier:
         if self.entry is None or not self.is_latest or self.now >= self.bid.auction.gate:
             return []
         case, ended = self.case, policy.stopper(self.case)
-        undecided = not ended and not case.last("approved", revision=self.revision.id)
-        undecided = undecided and not policy.has_gone(case)
+        undecided = not ended and not case.approval and not policy.has_gone(case)
         possible = {
             "approve": undecided and not NEVER_SENT & self.revision.draft.holds.keys(),
             "reject": undecided,

@@ -32,6 +32,10 @@ class History:
     left_out: dict[str, int]
 
     @property
+    def load(self) -> Readings:
+        return Readings(self.start, self.end, self.load_mw)
+
+    @property
     def hours(self) -> Floats:
         return (self.end - self.start) / HOUR
 
@@ -62,8 +66,7 @@ class Knowledge:
     down_prices: Readings
 
     def digest(self) -> str:
-        history, digest = self.history, hashlib.sha256()
-        loads = Readings(history.start, history.end, history.load_mw)
+        loads, digest = self.history.load, hashlib.sha256()
         for series in loads, self.prices, self.up_prices, self.down_prices, *self.features.values():
             for column in np.array(len(series)), series.start, series.end, series.value:
                 digest.update(column.tobytes())
@@ -121,11 +124,15 @@ def total(meters: list[Readings]) -> Readings:
     return summed.where(np.isfinite(summed.value), "with a meter missing")
 
 
+def usual_highest(load_mw: Floats) -> float:
+    size = np.abs(load_mw)
+    return float(np.quantile(size[size > 0], 0.99)) if size.any() else 0
+
+
 def without_placeholders(load: Readings) -> Readings:
     """One 999999 would bend every learned model for a year."""
-    size = np.abs(load.value)
-    most = _PLACEHOLDER * np.quantile(size[size > 0], 0.99) if size.any() else 0
-    return load.where(size <= most, f"over {_PLACEHOLDER} times the usual highest")
+    most = _PLACEHOLDER * usual_highest(load.value)
+    return load.where(np.abs(load.value) <= most, f"over {_PLACEHOLDER} times the usual highest")
 
 
 def align(prices: Readings, load: Readings) -> History:

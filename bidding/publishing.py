@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from stepbid.bidding.auctions import Auction, in_words
+from stepbid.bidding.blocks import Bid
 from stepbid.bidding.desk import Desk
 from stepbid.bidding.errors import FileError, TransportError
 from stepbid.bidding.ports import CancellingFormat
@@ -48,16 +49,16 @@ def save(
     actor: str | None = None,
     as_of: datetime | None = None,
 ) -> tuple[Revision, bool]:
-    gate, now = draft.bid.auction.gate, desk.clock()
-    if (as_of or now) >= gate:
+    bid, now = draft.bid, desk.clock()
+    if (as_of or now) >= (gate := bid.auction.gate):
         draft = draft.holding(late=f"the gate for {draft.day} closed at {in_words(gate)}")
     while True:
-        sent = [] if draft.replay else _may_have_gone(desk, draft, desk.store.case(draft.slot))
-        final = _with_cancellations(desk, draft, sent)
+        sent = [] if draft.replay else _may_have_gone(desk, bid, desk.store.case(draft.slot))
+        final = _with_cancellations(desk, draft, bid, sent)
         event = Event("drafted", now, text=final.label, actor=actor, data=final.summary._asdict())
 
         def if_still_so(case: Case, sent: list[int] = sent) -> bool:
-            if _may_have_gone(desk, draft, case) != sent:
+            if _may_have_gone(desk, bid, case) != sent:
                 raise _MovedOnError
             return allowed(case)
 
@@ -90,17 +91,16 @@ class _MovedOnError(Exception):
     """Another revision went out while the list of cancellations was being made."""
 
 
-def _may_have_gone(desk: Desk, draft: Draft, case: Case) -> list[int]:
+def _may_have_gone(desk: Desk, bid: Bid, case: Case) -> list[int]:
     """The revisions to cancel against. With no transport, a person may have sent any of them."""
-    bid = draft.bid
     if not isinstance(desk.formats(bid.auction.rules)[0], CancellingFormat):
         return []
     events = case.all("sending" if bid.portfolio.transport else "drafted")
     return sorted({event.intent.revision for event in events})
 
 
-def _with_cancellations(desk: Desk, draft: Draft, sent: list[int]) -> Draft:
-    portfolio, auction = draft.bid.portfolio, draft.bid.auction
+def _with_cancellations(desk: Desk, draft: Draft, bid: Bid, sent: list[int]) -> Draft:
+    portfolio, auction = bid.portfolio, bid.auction
     market_format = desk.formats(auction.rules)[0]
     if not sent or not isinstance(market_format, CancellingFormat):
         return draft

@@ -15,6 +15,7 @@ from stepbid.solver.arrays import Floats, Ints
 
 HOUR = 3600
 _IMPOSSIBLE = 1e7  # as MW or as a price: a placeholder for no value
+_JITTER_SECONDS = 3
 _SETTLED = 8  # equal gaps in a row that show a resolution; fewer may be missing rows
 
 
@@ -87,6 +88,12 @@ def from_rows(
 def possible(readings: Readings) -> Readings:
     readings = readings.where(np.isfinite(readings.value), "without a finite value")
     return readings.where(np.abs(readings.value) < _IMPOSSIBLE, "of an impossible size")
+
+
+def on_the_minute(seconds: Floats | Ints) -> Floats:
+    """A meter's clock may be a moment off it. Other times are rounded to the second."""
+    minutes = (seconds / 60).round() * 60
+    return np.where(np.abs(seconds - minutes) <= _JITTER_SECONDS, minutes, seconds.round())
 
 
 def lengths_of(stamps: Ints) -> Ints:

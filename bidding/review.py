@@ -8,7 +8,7 @@ import numpy as np
 
 from stepbid.bidding.auctions import in_words
 from stepbid.bidding.blocks import Bid, cleared_mw, most_mwh
-from stepbid.bidding.history import History, Knowledge
+from stepbid.bidding.history import History, Knowledge, usual_highest
 from stepbid.bidding.readings import HOUR, Readings
 from stepbid.bidding.revisions import PeriodRecord
 from stepbid.config.portfolio import Portfolio
@@ -44,7 +44,7 @@ def doubts_about_history(known: Knowledge, portfolio: Portfolio) -> dict[str, st
             f"and min_coverage is {portfolio.min_coverage:g}"
         )
     size = np.abs(history.load_mw)
-    if size.any() and size.max() > _SPIKE * np.quantile(size[size > 0], 0.99):
+    if size.any() and size.max() > _SPIKE * usual_highest(size):
         doubts["spike"] = (
             f"the load of {history.load_mw[size.argmax()]:g} MW at "
             f"{in_words(history.start[size.argmax()])} is over {_SPIKE} times the usual highest; "

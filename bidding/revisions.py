@@ -125,6 +125,10 @@ class Draft(BaseModel):
         return next(iter(self.files.values()))
 
     @property
+    def sha256(self) -> str:
+        return hashlib.sha256(self.content).hexdigest()
+
+    @property
     def files_to_send(self) -> dict[str, bytes]:
         wanted = next(iter(self.files)), CANCEL_SUFFIX
         return {suffix: data for suffix, data in self.files.items() if suffix in wanted}
@@ -147,7 +151,7 @@ class Draft(BaseModel):
             origin=self.origin,
             adjusters=self.adjusters,
             holds=self.holds,
-            content=hashlib.sha256(self.content).hexdigest(),
+            content=self.sha256,
             position=hash_of([period.position_mw for period in self.periods])[:16],
             gate=bid.auction.gate.isoformat(),
             precedent=self.precedent.isoformat() if self.precedent else None,

@@ -138,7 +138,7 @@ def _unless_a_persons(case: Case, draft: Draft) -> bool:
     if case.latest is None:
         return True
     summary = case.summary(case.latest)
-    approved = case.last("approved", revision=case.latest.revision) and summary.to_send
+    approved = case.approval and summary.to_send
     on_its_way = approved and not policy.has_gone(case) and not policy.stopper(case)
     return summary.origin != "adjusted" and not on_its_way
 

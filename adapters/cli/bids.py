@@ -98,7 +98,7 @@ def approve(
     from stepbid.bidding.trading import decisions
 
     def decide(desk: Desk) -> Revision:
-        own = desk.store.load(number).draft.summary.content
+        own = desk.store.load(number).draft.sha256
         return decisions.approve(desk, number, operator(), own if sha256 is None else sha256)
 
     _decide(config, decide)

@@ -55,7 +55,7 @@ def say_dossier(dossier: Dossier, period: int | None) -> None:
             if other
         ),
         *(("File", view.revision.file_name(suffix)) for suffix in draft.files),
-        ("SHA-256", draft.summary.content),
+        ("SHA-256", draft.sha256),
     ]
     say(f"Revision {number}: {draft.slot}", "bold")
     for name, fact in facts:

@@ -11,6 +11,7 @@ from stepbid.adapters.reader import dates
 from stepbid.adapters.reader.dates import Clock
 from stepbid.adapters.reader.hints import DateOrder
 from stepbid.adapters.reader.table import Column
+from stepbid.bidding.readings import on_the_minute
 from stepbid.solver.arrays import Floats, Ints
 
 _EPOCH = date(1970, 1, 1)
@@ -68,9 +69,7 @@ def read_clocks(column: Column) -> Clocks:
         if (clock := dates.read_clock(text, ranges=ranges) if text else Clock(0)) is None:
             raise column.error(int((codes == code).argmax()), "is not a time of day like 14:00")
         clocks.append(clock)
-    seconds = np.array([clock.seconds for clock in clocks], np.int64)
-    # A meter's clock may be a moment off the minute.
-    seconds = np.where((seconds + 3) % 60 <= 6, (seconds + 3) // 60 * 60, seconds)
+    seconds = on_the_minute(np.array([clock.seconds for clock in clocks])).astype(np.int64)
     return Clocks(
         seconds[codes],
         np.array([np.nan if clock.offset is None else clock.offset for clock in clocks])[codes],

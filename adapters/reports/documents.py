@@ -125,7 +125,7 @@ class RevisionDocument(BaseModel):
         return cls(
             **draft.model_dump(include=shared),
             revision=revision.id,
-            sha256=draft.summary.content,
+            sha256=draft.sha256,
             state=dossier.state,
             is_latest=dossier.is_latest,
             bid=BidState.of(dossier.entry) if dossier.entry else None,

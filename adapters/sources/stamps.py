@@ -10,10 +10,10 @@ from zoneinfo import ZoneInfo
 import numpy as np
 
 from stepbid.bidding.errors import SourceError
+from stepbid.bidding.readings import on_the_minute
 from stepbid.solver.arrays import Floats
 
 _ISO_DAY = re.compile(r"\d{4}-\d\d-\d\d")
-_JITTER_SECONDS = 3
 _EPOCH = int | float | Decimal
 
 
@@ -55,10 +55,7 @@ def to_utc(
             seconds[row] = first
         else:
             left_out[f"at a {'repeated' if first < second else 'nonexistent'} local time"] += 1
-    # A meter's clock may be a moment off the minute.
-    minutes = (seconds / 60).round() * 60
-    near = np.abs(seconds - minutes) <= _JITTER_SECONDS
-    return np.where(near, minutes, seconds.round()), left_out
+    return on_the_minute(seconds), left_out
 
 
 def _both_readings(local: datetime, zone: ZoneInfo) -> tuple[float, float]:

@@ -9,6 +9,7 @@ from starlette.exceptions import HTTPException
 
 from stepbid.adapters.web.rendering import page, path_of, redirect
 from stepbid.bidding import errors
+from stepbid.bidding.trading.journal import storable
 
 _STATUS = {
     errors.NotFoundError: 404,
@@ -33,7 +34,7 @@ def _refuse(request: Request, error: Exception) -> Response:
         status, text, headers = error.status_code, error.detail, dict(error.headers or {})
     elif isinstance(error, RequestValidationError):
         status, text = 422, "; ".join(f"{e['loc'][-1]}: {e['msg']}" for e in error.errors())
-    text = text.encode(errors="replace").decode()
+    text = storable(text)
 
     if (path := path_of(request)).startswith("/api/"):
         return JSONResponse({"detail": text}, status, headers)

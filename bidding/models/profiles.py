@@ -43,7 +43,7 @@ class Profiles:
 
         history = known.history
         self.price = self._table(known.prices)
-        self.load = self._table(Readings(history.start, history.end, history.load_mw))
+        self.load = self._table(history.load)
         metered = self.load.copy()
         self.load[-self.load_lag :] = np.nan  # a day that is known in part
         self.features = {name: self._table(series) for name, series in known.features.items()}

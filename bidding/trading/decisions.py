@@ -17,17 +17,16 @@ from stepbid.bidding.revisions import CANCEL_SUFFIX, Draft, Revision, hash_of
 from stepbid.bidding.runs import make_bids
 from stepbid.bidding.trading import policy
 from stepbid.bidding.trading.duties import Duty
-from stepbid.bidding.trading.journal import Case, Event, storable
+from stepbid.bidding.trading.journal import MAX_REASON, Case, Event, storable
 from stepbid.config.mistakes import one_of
 
-MAX_REASON = 1000
 _ABOUT_THE_BLOCKS = {"volume", "empty", "exchange", "cancel"}
 
 
 def approve(desk: Desk, number: int, actor: str, sha256: str) -> Revision:
     """`sha256` is that of the file which the operator saw."""
     duty, revision = _find(desk, number)
-    if sha256.lower() != revision.draft.summary.content:
+    if sha256.lower() != revision.draft.sha256:
         raise DecisionError(f"that is not the hash of the file of revision {number}")
     if changed := desk.exporter.changed(revision):
         raise DecisionError(f"{changed[0].name} was changed on disk; move it away, or adjust")
@@ -210,7 +209,7 @@ def _require_undecided(desk: Desk, duty: Duty, case: Case, number: int) -> None:
         what = {"withdraw": "withdrawn", "conflict": "overruled"}.get(ended.kind, ended.kind)
         by = f" by {ended.actor}" if ended.actor else ""
         raise DecisionError(f"revision {number} was {what}{by}; reopen it to decide again")
-    if approval := case.last("approved", revision=number):
+    if approval := case.approval:
         raise DecisionError(f"{approval.actor} has approved revision {number}; it can be withdrawn")
 
 

@@ -81,7 +81,7 @@ class _Step:
         desk, transport = self._desk, self._desk.transports[str(self._duty.portfolio.transport)]
         revision = desk.store.load(self._intent.revision)
         case = desk.store.case(self._duty.slot)
-        if revision.draft.summary.content != case.summary(self._claim).content:
+        if revision.draft.sha256 != case.summary(self._claim).content:
             return Receipt("refused", "not sent: the stored file is not the one that was drafted")
         order = self._order(revision, case)
         if self._claim.kind == "asking":

@@ -40,6 +40,7 @@ Kind = Literal[
 CLAIMS: tuple[Kind, ...] = ("asking", "sending")
 TAKEN: tuple[Kind, ...] = ("pending", "delivered", "accepted")
 ANSWERS: tuple[Kind, ...] = (*TAKEN, "absent", "withdrawn", "refused", "conflict")
+MAX_REASON = 1000
 
 
 class Slot(NamedTuple):
@@ -128,6 +129,11 @@ class Case:
         """The drafting of the newest revision that was made before the gate."""
         in_time = [event for event in self.all("drafted") if "late" not in event.data["holds"]]
         return in_time[-1] if in_time else None
+
+    @cached_property
+    def approval(self) -> Event | None:
+        """Of the latest revision."""
+        return self.latest and self.last("approved", revision=self.latest.revision)
 
     @cached_property
     def live(self) -> Event | None:

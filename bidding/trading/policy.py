@@ -25,8 +25,8 @@ def clearance(duty: Duty, case: Case, now: datetime) -> str | None:
     portfolio, summary = duty.portfolio, case.summary(case.latest)
     if NEVER_SENT & summary.holds.keys():
         return None
-    if approval := case.last("approved", revision=case.latest.revision):
-        return f"approved by {approval.actor}"
+    if case.approval:
+        return f"approved by {case.approval.actor}"
     if case.in_human_hands or ONLY_IF_APPROVED & summary.holds.keys():
         return None
     if summary.origin == "fallback":
@@ -82,8 +82,7 @@ def can_withdraw(duty: Duty, case: Case, now: datetime) -> bool:
     intent = wanted(duty, case, now)
     if intent and intent.withdrawal:
         return False
-    approved = case.latest and case.last("approved", revision=case.latest.revision)
-    return bool(case.live or case.doubt or (approved and not stopper(case)))
+    return bool(case.live or case.doubt or (case.approval and not stopper(case)))
 
 
 def is_exported(case: Case) -> bool:

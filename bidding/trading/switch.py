@@ -1,7 +1,7 @@
 """The one switch that stops all submission. It is in the store, so every process obeys it."""
 
 from stepbid.bidding.desk import Desk
-from stepbid.bidding.trading.journal import DESK, Event, storable
+from stepbid.bidding.trading.journal import DESK, MAX_REASON, Event, storable
 
 
 def stop_submission(desk: Desk, actor: str, reason: str) -> None:
@@ -9,7 +9,7 @@ def stop_submission(desk: Desk, actor: str, reason: str) -> None:
     event = Event(
         "stopped",
         desk.clock(),
-        text=storable(reason.strip()[:1000]) or "no reason given",
+        text=storable(reason.strip()[:MAX_REASON]) or "no reason given",
         actor=actor,
     )
     desk.store.append(DESK, lambda _, stop: None if stop else event)
