@@ -10,9 +10,9 @@ from typing import TYPE_CHECKING, Self
 
 from stepbid.adapters.service.jobs import Service
 from stepbid.adapters.wiring import Wiring, real_clock
-from stepbid.bidding.blocks import Block
+from stepbid.bidding.bids.blocks import Block
 from stepbid.bidding.errors import SourceError, StepbidError, TransportError
-from stepbid.bidding.trading.orders import Order, Receipt
+from stepbid.bidding.orders.transport import Order, Receipt
 
 if TYPE_CHECKING:
     from apscheduler.schedulers.base import BaseScheduler

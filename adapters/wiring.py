@@ -23,12 +23,13 @@ from stepbid.adapters.store.history import ImportedHistory
 from stepbid.adapters.store.sql import SqlStore
 from stepbid.adapters.transports.drop import Drop, LocalFolder
 from stepbid.adapters.workers import WorkerPool
-from stepbid.bidding.desk import Desk
-from stepbid.bidding.dossier import read_back
+from stepbid.bidding.bids.formats import BidFormat
+from stepbid.bidding.bids.revisions import Revision
+from stepbid.bidding.desk.ports import Desk
+from stepbid.bidding.desk.review import read_back
 from stepbid.bidding.errors import SettingsError, SourceError, StoreError
-from stepbid.bidding.ports import BidFormat, HistorySource
-from stepbid.bidding.revisions import Revision
-from stepbid.bidding.trading.orders import Transport
+from stepbid.bidding.history.source import HistorySource
+from stepbid.bidding.orders.transport import Transport
 from stepbid.config import transports
 from stepbid.config.markets import Rules
 from stepbid.config.mistakes import one_of

@@ -56,7 +56,7 @@ def write_settings(folder: Path, settings: str, portfolios: int = 1) -> Path:
 
 def in_a_running_process(config: Path) -> tuple[float, float]:
     from stepbid.adapters.wiring import Wiring
-    from stepbid.bidding.runs import run_auction
+    from stepbid.bidding.desk.bid import run_auction
 
     instants = (AS_OF + timedelta(days=days) for days in count(6))
 
@@ -78,7 +78,7 @@ def measure(folder: Path, name: str, settings: str) -> tuple[str, ...]:
 
 def many(config: Path) -> tuple[float, float]:
     from stepbid.adapters.wiring import Wiring
-    from stepbid.bidding.runs import run_auction
+    from stepbid.bidding.desk.bid import run_auction
 
     def bid() -> None:
         with Wiring(config) as wiring:

@@ -9,8 +9,8 @@ import numpy as np
 import pandas as pd
 import sqlalchemy as sa
 
-from stepbid.bidding.auctions import auctions_on
-from stepbid.bidding.readings import Readings
+from stepbid.bidding.history.readings import Readings
+from stepbid.bidding.market.auctions import auctions_on
 from stepbid.config.settings import Settings
 
 SOURCE = """

@@ -16,7 +16,7 @@ from stepbid.adapters.practice.exchange import PracticeExchange
 from stepbid.adapters.practice.server import Fault, PracticeServer
 from stepbid.adapters.web.credentials import hash_password, hash_token
 from stepbid.adapters.wiring import Wiring
-from stepbid.bidding.trading.journal import Slot
+from stepbid.bidding.bids.revisions import Slot
 from tests.desks import simulated, write_platform, write_settings
 
 DUE = datetime(2026, 12, 21, 10, tzinfo=UTC)
@@ -146,14 +146,14 @@ class Floor(ExitStack):
         self.server.faults.append(Fault(fault=fault, on=on, **options))
         return self.server.faults[-1]
 
-    def case(self, slot=SLOT):
-        return self.desk.store.case(slot)
+    def events(self, slot=SLOT):
+        return self.desk.store.events(slot)
 
     def kinds(self, slot=SLOT):
-        return [event.kind for event in self.case(slot).events if event.kind != "alerted"]
+        return [event.kind for event in self.events(slot) if event.kind != "alerted"]
 
     def latest(self, slot=SLOT):
-        return self.desk.store.load(self.case(slot).latest.revision)
+        return self.desk.store.load(self.events(slot).latest.revision)
 
     @property
     def live_orders(self):
@@ -169,9 +169,9 @@ class Floor(ExitStack):
 
     def assert_one_correct_order(self):
         (order,) = self.live_orders
-        (file,) = self.folder.glob(f"bids/*/*_r{self.case().live.revision}.nordpool.json")
+        (file,) = self.folder.glob(f"bids/*/*_r{self.events().live.revision}.nordpool.json")
         assert order["curves"] == json.loads(file.read_bytes())["curves"]
-        assert self.case().live.data["reference"] == order["orderId"]
+        assert self.events().live.data["reference"] == order["orderId"]
 
     def change_load(self, factor, since=None):
         rows = self.history.time >= (since or self.history.time[0])

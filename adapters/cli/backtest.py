@@ -15,7 +15,7 @@ from stepbid.adapters.cli.options import Json, parse_day, parse_steps
 
 if TYPE_CHECKING:
     from stepbid.adapters.reports.backtest import Report
-    from stepbid.bidding.backtest import Subject
+    from stepbid.bidding.scoring.backtest import Subject
     from stepbid.config.settings import Compute
 
 Model = Literal["auto", "boosted", "similar", "pooled", "flat", "last-week"]
@@ -159,8 +159,9 @@ def _run(
     from stepbid.adapters.reports.backtest import Report
     from stepbid.adapters.reports.backtest_notes import notes_on
     from stepbid.adapters.workers import WorkerPool
-    from stepbid.bidding.backtest import BASELINES, PLAIN, backtest
-    from stepbid.bidding.scores import score
+    from stepbid.bidding.desk.backtest import backtest
+    from stepbid.bidding.scoring.backtest import BASELINES, PLAIN
+    from stepbid.bidding.scoring.scores import score
 
     portfolio = subject.portfolio
     has_quantile = portfolio.quantile != "mean" and (portfolio.quantile or portfolio.short_cost)
@@ -188,7 +189,12 @@ def _show(report: Report, as_json: bool) -> None:
 def _write(report: Report, out: Path | None, html: Path | None) -> None:
     from stepbid.adapters.files.atomic import write_file
 
-    for path, content in (out, report.as_csv), (html, report.as_html):
+    def page() -> bytes:
+        from stepbid.adapters.reports.backtest_page import backtest_page
+
+        return backtest_page(report)
+
+    for path, content in (out, report.as_csv), (html, page):
         if path:
             write_file(path, content())
             terminal.tell(f"Wrote {path}")

@@ -23,8 +23,8 @@ from stepbid.adapters.cli.terminal import complain, say, say_json, say_table
 
 if TYPE_CHECKING:
     from stepbid.adapters.wiring import Wiring
-    from stepbid.bidding.desk import Desk
-    from stepbid.bidding.revisions import Revision
+    from stepbid.bidding.bids.revisions import Revision
+    from stepbid.bidding.desk.ports import Desk
 
 app = typer.Typer(no_args_is_help=True, help="Review bids, and decide on them.")
 Number = Annotated[int, typer.Argument(metavar="REVISION", help="As `bids list` shows it.")]
@@ -35,11 +35,11 @@ Reason = Annotated[str, typer.Option(help="For the audit trail.")]
 def list_bids(config: Config = DEFAULT_CONFIG, as_json: Json = False) -> None:
     """The bids from a day ago on, with what needs a decision first."""
     from stepbid.adapters.cli.listings import say_board
-    from stepbid.bidding.trading.overview import overview
+    from stepbid.bidding.desk.overview import overview
 
     with _wiring(config) as wiring:
         seen = overview(wiring.desk)
-    seen.entries.sort(key=lambda entry: (not entry.needs_decision, entry.duty.gate <= seen.now))
+    seen.entries.sort(key=lambda entry: (not entry.needs_decision, entry.due.gate <= seen.now))
     say_board(seen, as_json=as_json)
 
 
@@ -51,16 +51,16 @@ def show(
     as_json: Json = False,
 ) -> None:
     """A revision, read back from its file."""
-    from stepbid.adapters.cli.listings import say_dossier
+    from stepbid.adapters.cli.listings import say_review
     from stepbid.adapters.reports.documents import RevisionDocument
-    from stepbid.bidding.dossier import open_dossier
+    from stepbid.bidding.desk.review import review_of
 
     with _wiring(config) as wiring:
-        dossier = open_dossier(wiring.desk, number)
+        review = review_of(wiring.desk, number)
     if as_json:
-        say_json(RevisionDocument.of(dossier).model_dump(mode="json"))
+        say_json(RevisionDocument.of(review).model_dump(mode="json"))
     else:
-        say_dossier(dossier, period)
+        say_review(review, period)
 
 
 @app.command()
@@ -76,7 +76,7 @@ def diff(
     """The blocks that a revision adds (+) and drops (-)."""
     from stepbid.adapters.cli.listings import say_difference
     from stepbid.adapters.reports.documents import Difference
-    from stepbid.bidding.dossier import difference
+    from stepbid.bidding.desk.review import difference
 
     with _wiring(config) as wiring:
         comparison = difference(wiring.desk, number, against)
@@ -95,29 +95,29 @@ def approve(
     config: Config = DEFAULT_CONFIG,
 ) -> None:
     """Approve a revision's bytes, and send them if there is a transport."""
-    from stepbid.bidding.trading import decisions
+    from stepbid.bidding.desk import decide
 
-    def decide(desk: Desk) -> Revision:
+    def decision(desk: Desk) -> Revision:
         own = desk.store.load(number).draft.sha256
-        return decisions.approve(desk, number, operator(), own if sha256 is None else sha256)
+        return decide.approve(desk, number, operator(), own if sha256 is None else sha256)
 
-    _decide(config, decide)
+    _decide(config, decision)
 
 
 @app.command()
 def reject(number: Number, reason: Reason, config: Config = DEFAULT_CONFIG) -> None:
     """Stop a revision that has not been sent. No fallback takes its place."""
-    from stepbid.bidding.trading import decisions
+    from stepbid.bidding.desk import decide
 
-    _decide(config, lambda desk: decisions.reject(desk, number, operator(), reason))
+    _decide(config, lambda desk: decide.reject(desk, number, operator(), reason))
 
 
 @app.command()
 def withdraw(number: Number, reason: Reason, config: Config = DEFAULT_CONFIG) -> None:
     """Take back what was sent for an auction. Name its latest revision."""
-    from stepbid.bidding.trading import decisions
+    from stepbid.bidding.desk import decide
 
-    _decide(config, lambda desk: decisions.withdraw(desk, number, operator(), reason))
+    _decide(config, lambda desk: decide.withdraw(desk, number, operator(), reason))
 
 
 @app.command()
@@ -133,23 +133,23 @@ def adjust(
     config: Config = DEFAULT_CONFIG,
 ) -> None:
     """Make a changed revision, which is checked and then needs approval."""
-    from stepbid.bidding.adjusting import Adjustment
+    from stepbid.bidding.bids.adjusting import Adjustment
+    from stepbid.bidding.desk import decide
     from stepbid.bidding.errors import InvalidRequestError
-    from stepbid.bidding.trading import decisions
 
     try:
         change = Adjustment.parse(periods, scale, cap, blocks)
     except InvalidRequestError as error:
         raise typer.BadParameter(str(error)) from None
-    _decide(config, lambda desk: decisions.adjust(desk, number, operator(), change, reason))
+    _decide(config, lambda desk: decide.adjust(desk, number, operator(), change, reason))
 
 
 @app.command()
 def reopen(number: Number, config: Config = DEFAULT_CONFIG) -> None:
     """Copy a rejected, refused or withdrawn revision, so that it can be approved."""
-    from stepbid.bidding.trading import decisions
+    from stepbid.bidding.desk import decide
 
-    _decide(config, lambda desk: decisions.reopen(desk, number, operator()))
+    _decide(config, lambda desk: decide.reopen(desk, number, operator()))
 
 
 @app.command()
@@ -160,13 +160,13 @@ def refit(
     config: Config = DEFAULT_CONFIG,
 ) -> None:
     """Fit one portfolio again on the newest data. This replaces an adjusted revision."""
-    from stepbid.bidding.trading import decisions
+    from stepbid.bidding.desk import decide
 
-    def decide(desk: Desk) -> Revision:
-        duty = decisions.duty_named(desk, portfolio, auction, str(day) if day else None)
-        return decisions.refit(desk, duty, operator())
+    def decision(desk: Desk) -> Revision:
+        due = decide.due_bid_named(desk, portfolio, auction, str(day) if day else None)
+        return decide.refit(desk, due, operator())
 
-    _decide(config, decide)
+    _decide(config, decision)
 
 
 @app.command()
@@ -183,8 +183,8 @@ def log(
 ) -> None:
     """The audit trail."""
     from stepbid.adapters.reports.audit import audit_csv
-    from stepbid.bidding.trading.audit import audit_trail
-    from stepbid.bidding.trading.journal import DESK
+    from stepbid.bidding.desk.overview import audit_trail
+    from stepbid.bidding.orders.events import DESK
 
     with _wiring(config) as wiring:
         trail = audit_trail(wiring.desk, since, portfolio)
@@ -212,13 +212,13 @@ def _wiring(config: Path) -> Wiring:
 
 
 def _decide(config: Path, decision: Callable[[Desk], Revision]) -> None:
-    from stepbid.bidding.dossier import open_dossier
-    from stepbid.bidding.trading.rounds import advance_if_possible
+    from stepbid.bidding.desk.review import review_of
+    from stepbid.bidding.desk.send import advance_if_possible
 
     with _wiring(config) as wiring:
         revision = decision(wiring.desk)
         advance_if_possible(wiring.desk, revision.draft.slot)
-        entry = open_dossier(wiring.desk, revision.id).entry
+        entry = review_of(wiring.desk, revision.id).entry
     assert entry
     say(f"revision {revision.id}: {entry.state}{': ' if entry.detail else ''}{entry.detail}")
     if entry.state in ("sending", "withdrawing", "refused", "conflict"):

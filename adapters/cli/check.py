@@ -31,14 +31,14 @@ def check(
         say(f"ok    settings in {config}")
         for subject, test in _tests(wiring, as_of or wiring.desk.clock(), alert):
             try:
-                findings, doubts = test() or ([], [])
+                findings, warnings = test() or ([], [])
             except StepbidError as error:
                 say(f"FAIL  {subject}", "red")
                 complain(str(error))
                 passed = False
                 continue
-            say(f"{'warn' if doubts else 'ok  '}  {subject}", "yellow" if doubts else None)
-            for line in (*findings, *doubts):
+            say(f"{'warn' if warnings else 'ok  '}  {subject}", "yellow" if warnings else None)
+            for line in (*findings, *warnings):
                 say(f"      {line}")
     raise typer.Exit(0 if passed else 1)
 
@@ -67,7 +67,7 @@ def _tests(
 def _test_webhook(wiring: Wiring, post: bool) -> tuple[list[str], list[str]]:
     from stepbid.adapters.service.webhook import Notifier
     from stepbid.bidding.errors import SettingsError
-    from stepbid.bidding.trading.alerts import Alert
+    from stepbid.bidding.orders.alerts import Alert
 
     if wiring.settings.alerts.webhook_url_env is None:
         raise SettingsError("alerts.webhook_url_env is not set")
@@ -78,19 +78,19 @@ def _test_webhook(wiring: Wiring, post: bool) -> tuple[list[str], list[str]]:
 
 
 def _inspect(wiring: Wiring, portfolio: Portfolio, now: datetime) -> tuple[list[str], list[str]]:
-    from stepbid.bidding import diagnosis
-    from stepbid.bidding.auctions import DAY, in_words
-    from stepbid.bidding.checks import require_biddable
-    from stepbid.bidding.history import counted, read_knowledge
-    from stepbid.bidding.review import doubts_about_history
-    from stepbid.bidding.settlement import quantile_for
+    from stepbid.bidding.bids.rules import require_biddable
+    from stepbid.bidding.history import diagnosis
+    from stepbid.bidding.history.checks import history_holds
+    from stepbid.bidding.history.inputs import counted, read_inputs
+    from stepbid.bidding.market.auctions import DAY, in_words
+    from stepbid.bidding.models.quantile import quantile_for
 
-    duty = wiring.desk.schedule.for_today(portfolio, "day-ahead", now)
-    assert duty
-    auction = duty.auction
+    due = wiring.desk.schedule.for_today(portfolio, "day-ahead", now)
+    assert due
+    auction = due.auction
     require_biddable(portfolio, auction)
     source = wiring.sources[portfolio.source]
-    known = read_knowledge(source, portfolio, auction, now)
+    known = read_inputs(source, portfolio, auction, now)
     history = known.recent
     price, load = history.price, history.load_mw
     findings = [
@@ -112,12 +112,10 @@ def _inspect(wiring: Wiring, portfolio: Portfolio, now: datetime) -> tuple[list[
         findings.append(f"{name} runs to {in_words(series.end[-1])}" if series else f"no {name}")
     if portfolio.quantile == "auto":
         findings.append("quantile {}: {}".format(*quantile_for(portfolio, known)))
-    held = (
-        f"a bid would be held: {why}" for why in doubts_about_history(known, portfolio).values()
-    )
+    held = (f"a bid would be held: {why}" for why in history_holds(known, portfolio).values())
     ahead = source.prices(portfolio.node, known.since, now + 4 * DAY)
     return findings, [
         *held,
-        *diagnosis.unit_doubts(history, portfolio, auction.rules),
-        *diagnosis.time_doubts(known, ahead, auction.rules),
+        *diagnosis.unit_warnings(history, portfolio, auction.rules),
+        *diagnosis.time_warnings(known, ahead, auction.rules),
     ]

@@ -18,7 +18,7 @@ from stepbid.adapters.cli.run import bid_and_report
 from stepbid.adapters.cli.terminal import say, say_table, shortest, tell
 
 if TYPE_CHECKING:
-    from stepbid.bidding.revisions import Draft, Revision
+    from stepbid.bidding.bids.revisions import Draft, Revision
 
 FOLDER = Path("stepbid-demo")
 _PRICES = (0, 50, 100, 150, 200, 4000)
@@ -91,7 +91,7 @@ def _lay_out(now: datetime) -> Path:
 
 def _show_bid(draft: Draft, title: str) -> None:
     from stepbid.adapters.demo.simulation import ZONE
-    from stepbid.bidding.blocks import cleared_mw
+    from stepbid.bidding.bids.blocks import cleared_mw
 
     say(f"\n{title} on {draft.day}, if the auction clears at (EUR/MWh):", "bold")
     rows = (

@@ -71,7 +71,7 @@ def import_(
         by_key = importing.to_store(found, keys, kind, unit, wiring.settings, notes)
         results = ImportedHistory(wiring.store).add(kind, by_key)
 
-    from stepbid.bidding.auctions import in_words
+    from stepbid.bidding.market.auctions import in_words
 
     rows = (
         (kind, key, in_words(by_key[key].start[0]), in_words(by_key[key].end[-1]), *_counts(each))
@@ -101,7 +101,7 @@ def _counts(result: Imported) -> tuple[str, ...]:
 
 
 def _correction(key: str, result: Imported) -> str:
-    from stepbid.bidding.auctions import in_words
+    from stepbid.bidding.market.auctions import in_words
 
     old = result.replaced
     new = result.new.at(old.start[:5])

@@ -4,21 +4,21 @@ from stepbid.adapters.cli.terminal import say, say_json, say_table, tell
 from stepbid.adapters.reports.bid_view import BidView, clock_of
 from stepbid.adapters.reports.documents import Board
 from stepbid.adapters.reports.html import amount, countdown
-from stepbid.bidding.blocks import Bid
-from stepbid.bidding.comparing import Comparison
-from stepbid.bidding.dossier import Dossier
+from stepbid.bidding.bids.blocks import Bid
+from stepbid.bidding.bids.comparing import Comparison
+from stepbid.bidding.desk.overview import Entry, Overview
+from stepbid.bidding.desk.review import Review
 from stepbid.bidding.errors import NotFoundError
-from stepbid.bidding.trading.overview import Entry, Overview
 
 
 def say_board(seen: Overview, *, as_json: bool) -> None:
     def row(entry: Entry) -> tuple[object, ...]:
-        duty, latest = entry.duty, entry.case.latest
+        due, latest = entry.due, entry.events.latest
         outlook = entry.needs_decision and f"If nobody acts, {entry.if_nobody_acts}"
         return (
-            *duty.slot,
+            *due.slot,
             latest.revision if latest else "",
-            countdown(duty.gate - seen.now),
+            countdown(due.gate - seen.now),
             f"{entry.state}, overdue" if entry.overdue and entry.state != "missed" else entry.state,
             ". ".join(each.rstrip(".") for each in (entry.detail, outlook) if each),
         )
@@ -32,18 +32,18 @@ def say_board(seen: Overview, *, as_json: bool) -> None:
         tell(f"All submission is stopped, by {seen.stop.actor}: {seen.stop.text}", "yellow")
 
 
-def say_dossier(dossier: Dossier, period: int | None) -> None:
-    view, entry = BidView(dossier.revision, dossier.bid), dossier.entry
+def say_review(review: Review, period: int | None) -> None:
+    view, entry = BidView(review.revision, review.bid), review.entry
     draft, rules, number = view.draft, view.rules, view.revision.id
-    detail = entry.detail if entry and dossier.is_latest else ""
-    state = f"{dossier.state}: {detail}" if detail else dossier.state
+    detail = entry.detail if entry and review.is_latest else ""
+    state = f"{review.state}: {detail}" if detail else review.state
     facts = [
         ("State", state),
         ("Gate", f"{view.auction.gate.astimezone(rules.zone):%Y-%m-%d %H:%M %Z}"),
-        ("If nobody acts", entry.if_nobody_acts if entry and dossier.is_latest else None),
+        ("If nobody acts", entry.if_nobody_acts if entry and review.is_latest else None),
         ("Made as", draft.label),
         *(("Warning", hold) for hold in draft.holds.values()),
-        *(("Changed on disk", path.name) for path in dossier.changed_files),
+        *(("Changed on disk", path.name) for path in review.changed_files),
         ("Model", draft.model),
         ("Data", f"{draft.history_days:.0f} days, {draft.coverage:.1%} covered"),
         ("Optimality gap", view.gap),
@@ -51,7 +51,7 @@ def say_dossier(dossier: Dossier, period: int | None) -> None:
         ("At most", f"{amount(view.most_mwh)} MWh, {amount(view.greatest_cost)} {rules.currency}"),
         *(
             (name, f"{len(other.changes)} periods differ from revision {other.other.id}")
-            for name, other in (("Previous", dossier.previous), ("Yesterday", dossier.yesterday))
+            for name, other in (("Previous", review.previous), ("Yesterday", review.yesterday))
             if other
         ),
         *(("File", view.revision.file_name(suffix)) for suffix in draft.files),

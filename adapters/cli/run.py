@@ -22,9 +22,9 @@ from stepbid.adapters.cli.options import (
 )
 
 if TYPE_CHECKING:
-    from stepbid.bidding.desk import Desk
-    from stepbid.bidding.runs import Outcome
-    from stepbid.bidding.trading.duties import Duty
+    from stepbid.bidding.desk.bid import Outcome
+    from stepbid.bidding.desk.ports import Desk
+    from stepbid.bidding.orders.schedule import DueBid
 
 _NOT_THROUGH = ("sending", "refused", "conflict", "missed")
 
@@ -58,7 +58,7 @@ def run(
 class _Report:
     """Only a summary of each revision is kept, since there may be thousands."""
 
-    duty: Duty
+    due: DueBid
     bid: dict[str, Any]
     figures: tuple[object, ...] = ()
     notes: tuple[str, ...] = ()
@@ -69,7 +69,7 @@ class _Report:
     def of(cls, outcome: Outcome) -> _Report:
         revision = outcome.revision
         bid = {
-            "portfolio": outcome.duty.portfolio.name,
+            "portfolio": outcome.due.portfolio.name,
             "revision": revision and revision.id,
             "status": revision.draft.status if revision else "failed",
             "files": [str(path) for path in outcome.files],
@@ -78,7 +78,7 @@ class _Report:
             "error": outcome.error,
         }
         if revision is None:
-            return cls(outcome.duty, bid)
+            return cls(outcome.due, bid)
         draft = revision.draft
         figures = (
             revision.id if outcome.is_new else f"{revision.id}, unchanged",
@@ -86,22 +86,22 @@ class _Report:
             f"{draft.history_days:.0f} days, {draft.coverage:.1%}",
         )
         is_live = not draft.replay and "late" not in draft.holds
-        return cls(outcome.duty, bid, figures, tuple(outcome.notes), is_live)
+        return cls(outcome.due, bid, figures, tuple(outcome.notes), is_live)
 
     def send(self, desk: Desk) -> None:
+        from stepbid.bidding.desk.send import dispatch
         from stepbid.bidding.errors import StoreError
-        from stepbid.bidding.trading.dispatch import dispatch
-        from stepbid.bidding.trading.standing import reasons_to_wait, standing
+        from stepbid.bidding.orders.status import bid_status, reasons_to_wait
 
         try:
-            dispatch(desk, self.duty)
-            case = desk.store.case(self.duty.slot)
-            state, detail = standing(self.duty, case, desk.clock(), desk.store.stop())
+            dispatch(desk, self.due)
+            events = desk.store.events(self.due.slot)
+            state, detail = bid_status(self.due, events, desk.clock(), desk.store.stop())
         except StoreError as error:
             state, detail = "sending", str(error)
         self.bid |= {"status": state, "answer": None, "error": None}
         if state == "held":
-            self.bid["holds"] = reasons_to_wait(self.duty, case)
+            self.bid["holds"] = reasons_to_wait(self.due, events)
         elif state in _NOT_THROUGH:
             self.bid["error"] = f"{state}: {detail or 'another process is at it'}"
         else:
@@ -133,7 +133,7 @@ def bid_and_report(
     wait: bool = False,
     as_json: bool = False,
 ) -> list[dict[str, Any]]:
-    from stepbid.bidding.runs import run_auction
+    from stepbid.bidding.desk.bid import run_auction
 
     reports = []
     with terminal.progress_bar("bidding (the first run also compiles the solver)") as advance:
@@ -152,7 +152,7 @@ def bid_and_report(
         terminal.say_json({"bids": bids})
     elif made := [report for report in reports if report.figures]:
         header = "Portfolio", "Day", "Status", "Revision", "Optimal", "History"
-        rows = ((r.bid["portfolio"], r.duty.auction.day, r.bid["status"], *r.figures) for r in made)
+        rows = ((r.bid["portfolio"], r.due.auction.day, r.bid["status"], *r.figures) for r in made)
         terminal.say_table(header, rows, words=3)
         terminal.say()
         for path in (path for bid in bids for path in bid["files"]):
@@ -163,4 +163,4 @@ def bid_and_report(
 
 
 def _is_under_way(report: _Report, desk: Desk) -> bool:
-    return report.bid["status"] in ("sending", "pending") and desk.clock() < report.duty.gate
+    return report.bid["status"] in ("sending", "pending") and desk.clock() < report.due.gate

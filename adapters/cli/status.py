@@ -12,14 +12,14 @@ def status(config: Config = DEFAULT_CONFIG, as_json: Json = False) -> None:
     """Show the bids from a day ago to a day ahead. Exit 1 if one is overdue or was missed."""
     from stepbid.adapters.cli.listings import say_board
     from stepbid.adapters.wiring import Wiring
-    from stepbid.bidding.trading.overview import overview
+    from stepbid.bidding.desk.overview import overview
 
     with Wiring(config, store_only=True) as wiring:
         seen = overview(wiring.desk)
     say_board(seen, as_json=as_json)
     overdue = [entry for entry in seen.entries if entry.overdue]
     for entry in overdue:
-        complain(f"{entry.duty.slot} is {'missed' if entry.state == 'missed' else 'overdue'}")
+        complain(f"{entry.due.slot} is {'missed' if entry.state == 'missed' else 'overdue'}")
     raise typer.Exit(1 if overdue else 0)
 
 
@@ -29,7 +29,7 @@ def stop(
 ) -> None:
     """Stop all submission, by every process on this store."""
     from stepbid.adapters.wiring import Wiring
-    from stepbid.bidding.trading.switch import stop_submission
+    from stepbid.bidding.desk.decide import stop_submission
 
     with Wiring(config, store_only=True) as wiring:
         stop_submission(wiring.desk, operator(), reason)
@@ -39,7 +39,7 @@ def stop(
 def resume(config: Config = DEFAULT_CONFIG) -> None:
     """Let bids be sent again."""
     from stepbid.adapters.wiring import Wiring
-    from stepbid.bidding.trading.switch import resume_submission
+    from stepbid.bidding.desk.decide import resume_submission
 
     with Wiring(config, store_only=True) as wiring:
         resume_submission(wiring.desk, operator())

@@ -11,10 +11,11 @@ from pydantic import ValidationError
 
 from stepbid.adapters.reader.series import METER
 from stepbid.adapters.wiring import Wiring
-from stepbid.bidding.archive import Archive
-from stepbid.bidding.auctions import DAY, midnight
-from stepbid.bidding.backtest import Subject, read_archive
+from stepbid.bidding.desk.backtest import read_archive
 from stepbid.bidding.errors import FileError, SettingsError
+from stepbid.bidding.history.archive import Archive
+from stepbid.bidding.market.auctions import DAY, midnight
+from stepbid.bidding.scoring.backtest import Subject
 from stepbid.config import markets
 from stepbid.config.mistakes import describe, one_of
 from stepbid.config.portfolio import Portfolio

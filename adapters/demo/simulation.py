@@ -8,7 +8,7 @@ from zoneinfo import ZoneInfo
 
 import numpy as np
 
-from stepbid.bidding.auctions import DAY, local_day, periods_of
+from stepbid.bidding.market.auctions import DAY, local_day, periods_of
 from stepbid.solver.arrays import Floats
 
 ZONE = ZoneInfo("Europe/Berlin")

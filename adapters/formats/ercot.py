@@ -17,10 +17,10 @@ from lxml.builder import ElementMaker
 
 from stepbid.adapters.formats.decimals import parsed, written
 from stepbid.adapters.formats.inspection import Address, OwnFormat, day_named
-from stepbid.bidding.auctions import Auction, Period
-from stepbid.bidding.blocks import Bid, Block, Ladder, ladder
-from stepbid.bidding.checks import Fault
+from stepbid.bidding.bids.blocks import Bid, Block, Ladder, ladder
+from stepbid.bidding.bids.rules import Fault
 from stepbid.bidding.errors import BrokenRuleError
+from stepbid.bidding.market.auctions import Auction, Period
 from stepbid.config.portfolio import Portfolio
 
 NAMESPACE = "http://www.ercot.com/schema/2007-06/nodal/ews"

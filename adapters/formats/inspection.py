@@ -5,10 +5,10 @@ from dataclasses import dataclass, field
 from datetime import date
 from typing import Any
 
-from stepbid.bidding.auctions import Auction
-from stepbid.bidding.blocks import Ladder
-from stepbid.bidding.checks import Fault, refuse
+from stepbid.bidding.bids.blocks import Ladder
+from stepbid.bidding.bids.rules import Fault, refuse
 from stepbid.bidding.errors import BrokenRuleError
+from stepbid.bidding.market.auctions import Auction
 from stepbid.config.portfolio import Portfolio
 
 

@@ -10,10 +10,10 @@ from itertools import islice
 
 from stepbid.adapters.formats.decimals import parsed, written
 from stepbid.adapters.formats.inspection import Address, OwnFormat
-from stepbid.bidding.auctions import Auction, Period
-from stepbid.bidding.blocks import SIDES, Bid, Block, Ladder, ladder
-from stepbid.bidding.checks import Fault
+from stepbid.bidding.bids.blocks import SIDES, Bid, Block, Ladder, ladder
+from stepbid.bidding.bids.rules import Fault
 from stepbid.bidding.errors import BrokenRuleError
+from stepbid.bidding.market.auctions import Auction, Period
 from stepbid.config.portfolio import Portfolio
 
 HEADER = "portfolio,node,market,auction,period,start_utc,end_utc,side,block,price,quantity_mw"

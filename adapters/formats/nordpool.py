@@ -14,10 +14,10 @@ from typing import Any
 
 from stepbid.adapters.formats.decimals import written
 from stepbid.adapters.formats.inspection import Address, OwnFormat, day_named
-from stepbid.bidding.auctions import Auction, Period, local_day
-from stepbid.bidding.blocks import Bid, Ladder, blocks_of_steps, cleared_mw
-from stepbid.bidding.checks import Fault
+from stepbid.bidding.bids.blocks import Bid, Ladder, blocks_of_steps, cleared_mw
+from stepbid.bidding.bids.rules import Fault
 from stepbid.bidding.errors import BrokenRuleError
+from stepbid.bidding.market.auctions import Auction, Period, local_day
 from stepbid.config.markets import Rules
 from stepbid.config.portfolio import Portfolio
 

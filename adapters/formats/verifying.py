@@ -12,12 +12,12 @@ from stepbid.adapters.formats.ercot import ErcotXml
 from stepbid.adapters.formats.inspection import Address, OwnFormat
 from stepbid.adapters.formats.neutral import NeutralCsv
 from stepbid.adapters.formats.nordpool import NordPoolJson
-from stepbid.bidding.auctions import auctions_on
-from stepbid.bidding.blocks import Bid
-from stepbid.bidding.checks import Fault, faults_of
-from stepbid.bidding.desk import Desk
+from stepbid.bidding.bids.blocks import Bid
+from stepbid.bidding.bids.revisions import Revision
+from stepbid.bidding.bids.rules import Fault, faults_of
+from stepbid.bidding.desk.ports import Desk
 from stepbid.bidding.errors import BrokenRuleError, FileError, NotFoundError
-from stepbid.bidding.revisions import Revision
+from stepbid.bidding.market.auctions import auctions_on
 from stepbid.config import markets
 from stepbid.config.mistakes import describe
 from stepbid.config.portfolio import Portfolio

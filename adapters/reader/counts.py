@@ -11,7 +11,7 @@ from stepbid.adapters.reader.hints import Hints
 from stepbid.adapters.reader.local_times import both_readings
 from stepbid.adapters.reader.table import Column
 from stepbid.adapters.reader.written_times import Clocks
-from stepbid.bidding.readings import HOUR
+from stepbid.bidding.history.readings import HOUR
 from stepbid.solver.arrays import Floats, Ints
 
 _MOST = 300  # a long day's five-minute periods; anything above is a time such as 1400

@@ -11,8 +11,8 @@ from stepbid.adapters.reader.names import says
 from stepbid.adapters.reader.timed import Series
 from stepbid.adapters.reader.units import NO_CURRENCY, converted, is_price_unit, stated_unit
 from stepbid.bidding.errors import FileError
-from stepbid.bidding.history import counted
-from stepbid.bidding.readings import Readings
+from stepbid.bidding.history.inputs import counted
+from stepbid.bidding.history.readings import Readings
 from stepbid.config.section import Name
 from stepbid.config.settings import IMPORTED, Settings
 

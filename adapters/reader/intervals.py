@@ -13,7 +13,7 @@ from stepbid.adapters.reader.table import Column
 from stepbid.adapters.reader.time_columns import TimeColumns
 from stepbid.adapters.reader.written_times import read_clocks, read_stamps, split_stamps
 from stepbid.adapters.reader.zones import settle_zone
-from stepbid.bidding.readings import HOUR, lengths_of
+from stepbid.bidding.history.readings import HOUR, lengths_of
 from stepbid.solver.arrays import Floats, Ints
 
 _USUAL_LENGTHS = 60, 300, 600, 900, 1200, 1800, HOUR

@@ -8,9 +8,9 @@ from stepbid.adapters.reader.observations import price_and_load
 from stepbid.adapters.reader.table import Wanted
 from stepbid.adapters.reader.timed import Series, read_timed
 from stepbid.adapters.reader.units import converted, is_price_unit, stated_unit
-from stepbid.bidding.archive import Archive
 from stepbid.bidding.errors import FileError
-from stepbid.bidding.readings import Readings
+from stepbid.bidding.history.archive import Archive
+from stepbid.bidding.history.readings import Readings
 
 METER = "load"
 _SETTLEMENT = {"up": "price_up", "down": "price_down", "single": "price_imbalance"}

@@ -8,7 +8,7 @@ from stepbid.adapters.reader.hints import Stamps
 from stepbid.adapters.reader.table import Column
 from stepbid.adapters.reader.written_times import Clocks
 from stepbid.bidding.errors import FileError
-from stepbid.bidding.readings import HOUR
+from stepbid.bidding.history.readings import HOUR
 from stepbid.solver.arrays import Ints
 
 

@@ -14,8 +14,8 @@ from stepbid.adapters.reader.local_times import NONEXISTENT, REPEATED
 from stepbid.adapters.reader.numbers import is_number, read_numbers
 from stepbid.adapters.reader.table import Column, Table, Wanted
 from stepbid.adapters.reader.time_columns import TimeColumns, find_time_columns
-from stepbid.bidding.auctions import in_words
 from stepbid.bidding.errors import FileError
+from stepbid.bidding.market.auctions import in_words
 from stepbid.solver.arrays import Floats, Ints
 
 MAX_KEYS = 20_000

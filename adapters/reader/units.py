@@ -9,7 +9,7 @@ from pydantic import ValidationError
 
 from stepbid.adapters.reader.timed import Series
 from stepbid.bidding.errors import FileError
-from stepbid.bidding.readings import HOUR, Readings, possible
+from stepbid.bidding.history.readings import HOUR, Readings, possible
 from stepbid.config.databases import LoadMapping, LoadUnit, Mapping, PriceMapping
 
 NO_CURRENCY = "XXX"

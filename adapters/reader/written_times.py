@@ -11,7 +11,7 @@ from stepbid.adapters.reader import dates
 from stepbid.adapters.reader.dates import Clock
 from stepbid.adapters.reader.hints import DateOrder
 from stepbid.adapters.reader.table import Column
-from stepbid.bidding.readings import on_the_minute
+from stepbid.bidding.history.readings import on_the_minute
 from stepbid.solver.arrays import Floats, Ints
 
 _EPOCH = date(1970, 1, 1)

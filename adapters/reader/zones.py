@@ -10,7 +10,7 @@ from stepbid.adapters.reader.local_times import both_readings
 from stepbid.adapters.reader.names import named_offset, says
 from stepbid.adapters.reader.table import Column
 from stepbid.adapters.reader.written_times import Clocks
-from stepbid.bidding.readings import HOUR
+from stepbid.bidding.history.readings import HOUR
 from stepbid.solver.arrays import Floats, Ints
 
 _WINTER = {"WET": 0, "CET": 1, "MEZ": 1, "EET": 2, "AEST": 10, "NZST": 12}

@@ -6,7 +6,8 @@ from collections.abc import Iterable
 
 from stepbid.adapters.formats.neutral import as_text
 from stepbid.adapters.reports.documents import AuditEvent
-from stepbid.bidding.trading.journal import Event, Slot
+from stepbid.bidding.bids.revisions import Slot
+from stepbid.bidding.orders.events import Event
 
 
 def audit_csv(trail: Iterable[tuple[Slot, Event]]) -> bytes:

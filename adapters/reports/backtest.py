@@ -1,4 +1,4 @@
-"""What a backtest found, as rows, CSV, JSON and one self-contained page."""
+"""What a backtest found, as rows, CSV and JSON."""
 
 from collections.abc import Iterator
 from dataclasses import asdict, dataclass
@@ -6,7 +6,7 @@ from dataclasses import asdict, dataclass
 import numpy as np
 import pandas as pd
 
-from stepbid.bidding.scores import REFERENCE, Score, Total, cost
+from stepbid.bidding.scoring.scores import REFERENCE, Score, Total, cost
 
 
 @dataclass(frozen=True)
@@ -81,13 +81,6 @@ class Report:
         for score in self.scores:
             table[f"{score.model}_mw"] = periods[score.model]
         return table.to_csv(date_format="%Y-%m-%dT%H:%M:%SZ", lineterminator="\n").encode()
-
-    def as_html(self) -> bytes:
-        from stepbid.adapters.reports.backtest_plots import plots
-        from stepbid.adapters.reports.html import templates
-
-        template = templates().get_template("backtest.html")
-        return template.render(report=self, plots=list(plots(self))).encode()
 
 
 def figure(value: float) -> str:

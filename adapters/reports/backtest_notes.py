@@ -2,8 +2,8 @@
 
 from collections.abc import Iterator
 
-from stepbid.bidding.backtest import PLAIN, Subject, Trades
-from stepbid.bidding.history import align, counted, total, without_placeholders
+from stepbid.bidding.history.inputs import align, counted, total, without_placeholders
+from stepbid.bidding.scoring.backtest import PLAIN, Subject, Trades
 
 
 def notes_on(subject: Subject, trades: Trades) -> Iterator[str]:

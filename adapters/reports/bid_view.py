@@ -13,10 +13,18 @@ import numpy as np
 
 from stepbid.adapters.formats.decimals import written
 from stepbid.adapters.reports.charts import Axis, Step, shade, staircase, steps_of
-from stepbid.bidding.auctions import Period
-from stepbid.bidding.blocks import SIDES, Bid, Ladder, cleared_mw, greatest_cost, most_mwh, multiple
-from stepbid.bidding.models.calendar import Calendar
-from stepbid.bidding.revisions import PeriodRecord, Revision
+from stepbid.bidding.bids.blocks import (
+    SIDES,
+    Bid,
+    Ladder,
+    cleared_mw,
+    greatest_cost,
+    most_mwh,
+    multiple,
+)
+from stepbid.bidding.bids.revisions import PeriodRecord, Revision
+from stepbid.bidding.market.auctions import Period
+from stepbid.bidding.market.calendar import Calendar
 from stepbid.solver.arrays import Ints
 
 _NEAR_HOURS = 1.5

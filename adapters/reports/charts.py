@@ -9,7 +9,7 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from stepbid.bidding.blocks import Ladder, cleared_mw
+from stepbid.bidding.bids.blocks import Ladder, cleared_mw
 
 _BUY = ((232, 241, 250), (107, 164, 214), (11, 52, 110))
 _SELL = ((253, 238, 222), (240, 150, 70), (140, 52, 4))

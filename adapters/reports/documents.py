@@ -7,12 +7,13 @@ from typing import Self
 
 from pydantic import BaseModel, Field
 
-from stepbid.bidding.blocks import Block, greatest_cost, most_mwh
-from stepbid.bidding.comparing import Comparison
-from stepbid.bidding.dossier import Dossier
-from stepbid.bidding.revisions import ModelChoice
-from stepbid.bidding.trading.journal import DESK, Event, Slot
-from stepbid.bidding.trading.overview import Entry, Overview
+from stepbid.bidding.bids.blocks import Block, greatest_cost, most_mwh
+from stepbid.bidding.bids.comparing import Comparison
+from stepbid.bidding.bids.revisions import Slot
+from stepbid.bidding.desk.overview import Entry, Overview
+from stepbid.bidding.desk.review import Review
+from stepbid.bidding.models.choice import ModelChoice
+from stepbid.bidding.orders.events import DESK, Event
 
 
 class BidState(BaseModel):
@@ -31,11 +32,11 @@ class BidState(BaseModel):
 
     @classmethod
     def of(cls, entry: Entry) -> Self:
-        latest, live = entry.case.latest, entry.case.live
+        latest, live = entry.events.latest, entry.events.live
         return cls(
-            **entry.duty.slot._asdict(),
+            **entry.due.slot._asdict(),
             **entry._asdict(),
-            gate=entry.duty.gate,
+            gate=entry.due.gate,
             warnings=entry.warnings,
             revision=latest.revision if latest else None,
             live_revision=live.revision if live else None,
@@ -119,33 +120,33 @@ class RevisionDocument(BaseModel):
     events: list[AuditEvent]
 
     @classmethod
-    def of(cls, dossier: Dossier) -> Self:
-        revision, draft = dossier.revision, dossier.revision.draft
+    def of(cls, review: Review) -> Self:
+        revision, draft = review.revision, review.revision.draft
         shared = {"portfolio", "auction", "day", "origin", "label", "holds", "notes", "coverage"}
         return cls(
             **draft.model_dump(include=shared),
             revision=revision.id,
             sha256=draft.sha256,
-            state=dossier.state,
-            is_latest=dossier.is_latest,
-            bid=BidState.of(dossier.entry) if dossier.entry else None,
-            actions=dossier.actions,
+            state=review.state,
+            is_latest=review.is_latest,
+            bid=BidState.of(review.entry) if review.entry else None,
+            actions=review.actions,
             model=draft.model,
-            most_mwh=most_mwh(dossier.bid),
-            greatest_cost=greatest_cost(dossier.bid),
+            most_mwh=most_mwh(review.bid),
+            greatest_cost=greatest_cost(review.bid),
             files=[
                 File(name=revision.file_name(suffix), suffix=suffix, sha256=sha256)
                 for suffix, sha256 in draft.file_hashes.items()
             ],
-            changed_on_disk=[path.name for path in dossier.changed_files],
+            changed_on_disk=[path.name for path in review.changed_files],
             periods=[
                 PeriodBlocks(
                     **dict(record) | {"blocks": blocks},
                     gap=record.gap if math.isfinite(record.gap) else None,
                 )
-                for record, blocks in zip(draft.periods, dossier.bid.ladders, strict=True)
+                for record, blocks in zip(draft.periods, review.bid.ladders, strict=True)
             ],
-            events=[AuditEvent.of(draft.slot, event) for event in dossier.case.events],
+            events=[AuditEvent.of(draft.slot, event) for event in review.events],
         )
 
 

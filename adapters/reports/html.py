@@ -9,8 +9,8 @@ import jinja2
 from markupsafe import Markup
 
 from stepbid.adapters.reports.bid_view import BidView, clock_of
-from stepbid.bidding.blocks import Bid
-from stepbid.bidding.revisions import Revision
+from stepbid.bidding.bids.blocks import Bid
+from stepbid.bidding.bids.revisions import Revision
 
 STYLE = files(__package__).joinpath("templates/style.css").read_text("utf-8")
 

@@ -11,10 +11,10 @@ from time import monotonic
 from stepbid.adapters.connections.environment import secret
 from stepbid.adapters.service.webhook import Notifier
 from stepbid.adapters.wiring import Wiring
+from stepbid.bidding.bids.revisions import Slot
+from stepbid.bidding.desk import bid, send
+from stepbid.bidding.desk.watch import Watch
 from stepbid.bidding.errors import StepbidError
-from stepbid.bidding.trading import rounds
-from stepbid.bidding.trading.journal import Slot
-from stepbid.bidding.trading.watch import Watch
 from stepbid.config.settings import Settings
 from stepbid.solver.fit import warm_up
 
@@ -85,17 +85,17 @@ class Service:
             quantile = any(each.quantile or each.short_cost for each in portfolios)
             warm_up(quantile=quantile, step_min=any(each.step_min for each in portfolios))
             self._compiled = True
-        rounds.fit_what_is_due(self.desk)
+        bid.fit_what_is_due(self.desk)
 
     def _send(self) -> None:
         self._under_way = {slot: job for slot, job in self._under_way.items() if not job.done()}
-        for duty in rounds.ready_to_advance(self.desk):
-            if duty.slot not in self._under_way:
-                if (name := duty.portfolio.transport) not in self._pools:
+        for due in send.ready_to_advance(self.desk):
+            if due.slot not in self._under_way:
+                if (name := due.portfolio.transport) not in self._pools:
                     self._pools[name] = ThreadPoolExecutor(_SENDS_AT_ONCE, "stepbid-send")
-                work = partial(rounds.advance, self.desk, duty)
-                title = f'sending for "{duty.portfolio.name}"'
-                self._under_way[duty.slot] = self._pools[name].submit(self._guarded, title, work)
+                work = partial(send.advance, self.desk, due)
+                title = f'sending for "{due.portfolio.name}"'
+                self._under_way[due.slot] = self._pools[name].submit(self._guarded, title, work)
 
 
 def _require_secrets(settings: Settings) -> None:

@@ -8,7 +8,7 @@ from urllib.parse import urlsplit
 from stepbid.adapters.connections.environment import secret
 from stepbid.adapters.connections.https import Client
 from stepbid.bidding.errors import SettingsError
-from stepbid.bidding.trading.alerts import Alert
+from stepbid.bidding.orders.alerts import Alert
 from stepbid.config.service import Alerts
 from stepbid.config.transports import secure_url
 

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from stepbid.bidding.errors import SourceError
-from stepbid.bidding.ports import HistorySource
-from stepbid.bidding.readings import NOTHING, Readings, possible
+from stepbid.bidding.history.readings import NOTHING, Readings, possible
+from stepbid.bidding.history.source import HistorySource
 
 
 class RowSource(HistorySource):

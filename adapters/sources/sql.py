@@ -11,14 +11,10 @@ import sqlalchemy as sa
 
 from stepbid.adapters.connections.database import Connector
 from stepbid.adapters.sources.stamps import query_bounds, to_utc
-from stepbid.bidding.auctions import in_words
-from stepbid.bidding.errors import (
-    ConflictingReadingsError,
-    SourceError,
-    TooLittleHistoryError,
-)
-from stepbid.bidding.history import counted
-from stepbid.bidding.readings import NOTHING, Readings, from_rows
+from stepbid.bidding.errors import ConflictingReadingsError, SourceError, TooLittleHistoryError
+from stepbid.bidding.history.inputs import counted
+from stepbid.bidding.history.readings import NOTHING, Readings, from_rows
+from stepbid.bidding.market.auctions import in_words
 from stepbid.config.databases import Mapping, Source
 from stepbid.config.mistakes import one_of
 from stepbid.solver.arrays import Floats

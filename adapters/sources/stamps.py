@@ -10,7 +10,7 @@ from zoneinfo import ZoneInfo
 import numpy as np
 
 from stepbid.bidding.errors import SourceError
-from stepbid.bidding.readings import on_the_minute
+from stepbid.bidding.history.readings import on_the_minute
 from stepbid.solver.arrays import Floats
 
 _ISO_DAY = re.compile(r"\d{4}-\d\d-\d\d")

@@ -8,8 +8,8 @@ from contextlib import suppress
 from pathlib import Path
 
 from stepbid.adapters.files.atomic import write_together
+from stepbid.bidding.bids.revisions import Revision
 from stepbid.bidding.errors import FileError
-from stepbid.bidding.revisions import Revision
 
 log = logging.getLogger(__name__)
 REPORT_SUFFIX = "report.html"

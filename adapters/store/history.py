@@ -10,10 +10,10 @@ from numpy.typing import NDArray
 
 from stepbid.adapters.store.sql import SqlStore
 from stepbid.adapters.store.tables import history
-from stepbid.bidding.auctions import in_words
 from stepbid.bidding.errors import SourceError, TooLittleHistoryError
-from stepbid.bidding.ports import HistorySource
-from stepbid.bidding.readings import NOTHING, Readings
+from stepbid.bidding.history.readings import NOTHING, Readings
+from stepbid.bidding.history.source import HistorySource
+from stepbid.bidding.market.auctions import in_words
 from stepbid.config.mistakes import one_of
 from stepbid.solver.arrays import Ints
 

@@ -8,14 +8,15 @@ from datetime import UTC, datetime
 
 import sqlalchemy as sa
 
-from stepbid.adapters.store.tables import events
-from stepbid.bidding.trading.journal import DESK, Case, Event, Slot, storable
+from stepbid.adapters.store import tables
+from stepbid.bidding.bids.revisions import Slot
+from stepbid.bidding.orders.events import DESK, Event, Events, storable
 
 log = logging.getLogger("stepbid.journal")
 
 
 def add(connection: sa.Connection, slot: Slot, event: Event) -> Event:
-    insert = events.insert().values(
+    insert = tables.events.insert().values(
         **slot._asdict(),
         kind=event.kind,
         at=_text(event.at),
@@ -25,27 +26,31 @@ def add(connection: sa.Connection, slot: Slot, event: Event) -> Event:
         # As JSON, any text can be stored: PostgreSQL takes no NUL.
         details=json.dumps({"text": storable(event.text), **event.data}),
     )
-    return replace(event, id=connection.execute(insert.returning(events.c.id)).scalar_one())
+    return replace(event, id=connection.execute(insert.returning(tables.events.c.id)).scalar_one())
 
 
-def cases(connection: sa.Connection, *conditions: sa.ColumnElement[bool]) -> dict[Slot, Case]:
+def events_by_slot(
+    connection: sa.Connection, *conditions: sa.ColumnElement[bool]
+) -> dict[Slot, Events]:
     found = defaultdict(list)
-    rows = connection.execute(sa.select(events).where(*conditions).order_by(events.c.id))
+    rows = connection.execute(
+        sa.select(tables.events).where(*conditions).order_by(tables.events.c.id)
+    )
     for number, portfolio, auction, day, kind, at, until, revision, actor, details in rows:
         data, lease = json.loads(details), until and datetime.fromisoformat(until)
         text = data.pop("text")
         event = Event(kind, datetime.fromisoformat(at), revision, text, actor, lease, data, number)
         found[Slot(portfolio, auction, day)].append(event)
-    return {slot: Case(tuple(each)) for slot, each in found.items()}
+    return {slot: Events(tuple(each)) for slot, each in found.items()}
 
 
-def case(connection: sa.Connection, slot: Slot) -> Case:
-    conditions = (events.c[name] == value for name, value in slot._asdict().items())
-    return cases(connection, *conditions).get(slot, Case())
+def events(connection: sa.Connection, slot: Slot) -> Events:
+    conditions = (tables.events.c[name] == value for name, value in slot._asdict().items())
+    return events_by_slot(connection, *conditions).get(slot, Events())
 
 
 def stop(connection: sa.Connection) -> Event | None:
-    last = case(connection, DESK).last("stopped", "resumed")
+    last = events(connection, DESK).last("stopped", "resumed")
     return last if last and last.kind == "stopped" else None
 
 

@@ -9,11 +9,11 @@ from datetime import date, datetime
 import sqlalchemy as sa
 
 from stepbid.adapters.connections.database import Connector
-from stepbid.adapters.store import journal
-from stepbid.adapters.store.tables import events, files, revisions
+from stepbid.adapters.store import journal, tables
+from stepbid.adapters.store.tables import files, revisions
+from stepbid.bidding.bids.revisions import Draft, Revision, Slot
 from stepbid.bidding.errors import NotFoundError, StoreError
-from stepbid.bidding.revisions import Draft, Revision
-from stepbid.bidding.trading.journal import Case, Event, Slot
+from stepbid.bidding.orders.events import Event, Events
 from stepbid.config.markets import AUCTIONS
 
 _BIDS = "stepbid"
@@ -34,14 +34,14 @@ class SqlStore:
         self._migrated = True
 
     def save(
-        self, draft: Draft, drafted: Event, allowed: Callable[[Case], bool]
+        self, draft: Draft, drafted: Event, allowed: Callable[[Events], bool]
     ) -> tuple[Revision, bool]:
         with self.transaction(_BIDS) as connection:
             if draft.replay:
                 return _save(connection, draft)
-            case = journal.case(connection, draft.slot)
-            if not allowed(case) and case.latest:
-                revision, is_new = _load(connection, case.latest.intent.revision), False
+            events = journal.events(connection, draft.slot)
+            if not allowed(events) and events.latest:
+                revision, is_new = _load(connection, events.latest.intent.revision), False
             else:
                 revision, is_new = _save(connection, draft)
             event = replace(
@@ -56,30 +56,30 @@ class SqlStore:
             return _load(connection, revision_id)
 
     def append(
-        self, slot: Slot, decide: Callable[[Case, Event | None], Event | None]
+        self, slot: Slot, decide: Callable[[Events, Event | None], Event | None]
     ) -> Event | None:
         with self.transaction(_BIDS) as connection:
-            event = decide(journal.case(connection, slot), journal.stop(connection))
+            event = decide(journal.events(connection, slot), journal.stop(connection))
             event = event and journal.add(connection, slot, event)
         if event:
             journal.log_event(slot, event)
         return event
 
-    def case(self, slot: Slot) -> Case:
+    def events(self, slot: Slot) -> Events:
         with self.transaction() as connection:
-            return journal.case(connection, slot)
+            return journal.events(connection, slot)
 
-    def cases(self, since: date, portfolio: str | None = None) -> dict[Slot, Case]:
-        only = [] if portfolio is None else [events.c.portfolio == portfolio]
+    def events_since(self, since: date, portfolio: str | None = None) -> dict[Slot, Events]:
+        only = [] if portfolio is None else [tables.events.c.portfolio == portfolio]
         with self.transaction() as connection:
-            return journal.cases(connection, events.c.day >= since, *only)
+            return journal.events_by_slot(connection, tables.events.c.day >= since, *only)
 
     def stop(self) -> Event | None:
         with self.transaction() as connection:
             return journal.stop(connection)
 
     def beginnings(self, portfolios: Iterable[str]) -> dict[tuple[str, str], datetime]:
-        first = sa.select(events.c.at).order_by(events.c.id).limit(1)
+        first = sa.select(tables.events.c.at).order_by(tables.events.c.id).limit(1)
         query = sa.select(
             *(
                 first.filter_by(portfolio=sa.bindparam("name"), auction=auction).scalar_subquery()

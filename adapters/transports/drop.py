@@ -12,7 +12,7 @@ from typing import Protocol
 
 from stepbid.adapters.files.atomic import sync_folder, write_together
 from stepbid.bidding.errors import TransportError
-from stepbid.bidding.trading.orders import Order, Receipt
+from stepbid.bidding.orders.transport import Order, Receipt
 
 
 class Folder(Protocol):

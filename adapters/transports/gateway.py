@@ -8,7 +8,7 @@ from typing import Any
 from stepbid.adapters.connections.environment import secret
 from stepbid.adapters.connections.https import Client, Reply
 from stepbid.bidding.errors import SettingsError
-from stepbid.bidding.trading.orders import Order, Outcome, Receipt
+from stepbid.bidding.orders.transport import Order, Outcome, Receipt
 from stepbid.config.transports import Gateway
 
 _OUTCOMES: dict[str, Outcome] = {

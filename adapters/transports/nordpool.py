@@ -14,10 +14,10 @@ import numpy as np
 from stepbid.adapters.connections.https import Reply
 from stepbid.adapters.transports import nordpool_replies as api
 from stepbid.adapters.transports.nordpool_session import Session, parsed
-from stepbid.bidding.auctions import Auction, Listing, in_words
 from stepbid.bidding.errors import CalledOffError, TransportError, UnknownPositionError
-from stepbid.bidding.readings import NOTHING, Readings
-from stepbid.bidding.trading.orders import Order, Receipt
+from stepbid.bidding.history.readings import NOTHING, Readings
+from stepbid.bidding.market.auctions import Auction, Listing, in_words
+from stepbid.bidding.orders.transport import Order, Receipt
 from stepbid.config.portfolio import Portfolio
 
 _NEAR = timedelta(hours=1)  # the day's gates are at least three hours apart

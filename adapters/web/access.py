@@ -12,7 +12,7 @@ from fastapi.security import HTTPAuthorizationCredentials, HTTPBearer
 from starlette.concurrency import run_in_threadpool
 
 from stepbid.adapters.web.credentials import hash_token, is_password
-from stepbid.bidding.trading.journal import storable
+from stepbid.bidding.orders.events import storable
 from stepbid.config.service import Account
 
 SESSION_COOKIE = "stepbid_session"

@@ -11,14 +11,13 @@ from stepbid.adapters.reports.documents import AuditEvent, Board, Difference, Re
 from stepbid.adapters.web.access import Approver, viewer
 from stepbid.adapters.web.guards import json_only
 from stepbid.adapters.web.rendering import TheDesk, revision_file
-from stepbid.bidding.adjusting import Adjustment
-from stepbid.bidding.desk import Desk
-from stepbid.bidding.dossier import difference, open_dossier
-from stepbid.bidding.revisions import Revision
-from stepbid.bidding.trading import decisions, switch
-from stepbid.bidding.trading.audit import audit_trail
-from stepbid.bidding.trading.overview import overview
-from stepbid.bidding.trading.rounds import advance_if_possible
+from stepbid.bidding.bids.adjusting import Adjustment
+from stepbid.bidding.bids.revisions import Revision
+from stepbid.bidding.desk import decide
+from stepbid.bidding.desk.overview import audit_trail, overview
+from stepbid.bidding.desk.ports import Desk
+from stepbid.bidding.desk.review import difference, review_of
+from stepbid.bidding.desk.send import advance_if_possible
 
 
 class Refusal(BaseModel):
@@ -80,7 +79,7 @@ def list_bids(desk: TheDesk) -> Board:
 
 @router.get("/revisions/{number}")
 def show(desk: TheDesk, number: int) -> RevisionDocument:
-    return RevisionDocument.of(open_dossier(desk, number))
+    return RevisionDocument.of(review_of(desk, number))
 
 
 @router.get("/revisions/{number}/diff")
@@ -107,14 +106,14 @@ def audit(
 def approve(
     user: Approver, desk: TheDesk, later: BackgroundTasks, number: int, body: Approval
 ) -> RevisionDocument:
-    return _then(desk, later, decisions.approve(desk, number, user.name, body.sha256))
+    return _then(desk, later, decide.approve(desk, number, user.name, body.sha256))
 
 
 @router.post("/revisions/{number}/reject")
 def reject(
     user: Approver, desk: TheDesk, later: BackgroundTasks, number: int, body: Reason
 ) -> RevisionDocument:
-    return _then(desk, later, decisions.reject(desk, number, user.name, body.reason))
+    return _then(desk, later, decide.reject(desk, number, user.name, body.reason))
 
 
 @router.post("/revisions/{number}/withdraw")
@@ -122,7 +121,7 @@ def withdraw(
     user: Approver, desk: TheDesk, later: BackgroundTasks, number: int, body: Reason
 ) -> RevisionDocument:
     """Take back what was sent for this auction. Name its latest revision."""
-    return _then(desk, later, decisions.withdraw(desk, number, user.name, body.reason))
+    return _then(desk, later, decide.withdraw(desk, number, user.name, body.reason))
 
 
 @router.post("/revisions/{number}/adjust")
@@ -132,34 +131,34 @@ def adjust(
     """Answers with the new revision, which needs approval."""
     scale, cap_mw = ("" if each is None else f"{each:f}" for each in (body.scale, body.cap_mw))
     change = Adjustment.parse(body.periods, scale, cap_mw, body.blocks)
-    return _then(desk, later, decisions.adjust(desk, number, user.name, change, body.reason))
+    return _then(desk, later, decide.adjust(desk, number, user.name, change, body.reason))
 
 
 @router.post("/revisions/{number}/reopen")
 def reopen(user: Approver, desk: TheDesk, later: BackgroundTasks, number: int) -> RevisionDocument:
     """Copy a rejected, refused or withdrawn revision, so that it can be approved."""
-    return _then(desk, later, decisions.reopen(desk, number, user.name))
+    return _then(desk, later, decide.reopen(desk, number, user.name))
 
 
 @router.post("/refit")
 def refit(
     user: Approver, desk: TheDesk, later: BackgroundTasks, body: WhichBid
 ) -> RevisionDocument:
-    duty = decisions.duty_named(desk, body.portfolio, body.auction, str(body.day))
-    return _then(desk, later, decisions.refit(desk, duty, user.name))
+    due = decide.due_bid_named(desk, body.portfolio, body.auction, str(body.day))
+    return _then(desk, later, decide.refit(desk, due, user.name))
 
 
 @router.post("/stop", status_code=204)
 def stop(user: Approver, desk: TheDesk, body: Reason) -> None:
     """Stop all submission."""
-    switch.stop_submission(desk, user.name, body.reason)
+    decide.stop_submission(desk, user.name, body.reason)
 
 
 @router.post("/resume", status_code=204)
 def resume(user: Approver, desk: TheDesk) -> None:
-    switch.resume_submission(desk, user.name)
+    decide.resume_submission(desk, user.name)
 
 
 def _then(desk: Desk, later: BackgroundTasks, revision: Revision) -> RevisionDocument:
     later.add_task(advance_if_possible, desk, revision.draft.slot)
-    return RevisionDocument.of(open_dossier(desk, revision.id))
+    return RevisionDocument.of(review_of(desk, revision.id))

@@ -9,7 +9,7 @@ from zoneinfo import ZoneInfo
 from markupsafe import Markup
 
 from stepbid.adapters.reports.html import countdown
-from stepbid.bidding.trading.overview import Entry, Overview
+from stepbid.bidding.desk.overview import Entry, Overview
 
 _HEADINGS = "Needs a decision", "Missed in the last hour", "In hand", "Not yet due"
 _DECIDE, _MISSED, _IN_HAND, _LATER = _HEADINGS
@@ -40,16 +40,16 @@ def groups(seen: Overview, *, closed: bool) -> list[Group]:
         return cell.format(int(left.total_seconds()), countdown(left), when)
 
     def row(entry: Entry) -> Row:
-        (portfolio, auction, day), latest = entry.duty.slot, entry.case.latest
-        if entry.duty.gate <= seen.now:
-            latest = entry.case.live or latest
+        (portfolio, auction, day), latest = entry.due.slot, entry.events.latest
+        if entry.due.gate <= seen.now:
+            latest = entry.events.live or latest
         link = f"/bid?portfolio={quote(portfolio, safe='')}&auction={auction}&day={day}"
         said = [entry.detail, *(each for each in entry.warnings if each not in entry.detail)]
         return Row(
             link=f"/revisions/{latest.revision}" if latest else link,
             portfolio=portfolio,
             auction=f"{auction}, {day:%d %b}",
-            gate=gate(entry.duty.gate, entry.duty.auction.rules.zone),
+            gate=gate(entry.due.gate, entry.due.auction.rules.zone),
             state=entry.state,
             overdue=entry.overdue and entry.state != "missed",
             detail="; ".join(filter(None, said)),
@@ -57,14 +57,14 @@ def groups(seen: Overview, *, closed: bool) -> list[Group]:
         )
 
     if closed:
-        past = [entry for entry in reversed(seen.entries) if entry.duty.gate <= seen.now]
+        past = [entry for entry in reversed(seen.entries) if entry.due.gate <= seen.now]
         return [
             ("Missed", [row(entry) for entry in past if entry.overdue], ""),
             ("Closed", [row(entry) for entry in past if not entry.overdue], "No gate has closed."),
         ]
     rows: dict[str, list[Row]] = {heading: [] for heading in _HEADINGS}
     for entry in seen.entries:
-        if entry.duty.gate > seen.now:
+        if entry.due.gate > seen.now:
             waiting = _LATER if entry.state == "scheduled" else _IN_HAND
             rows[_DECIDE if entry.needs_decision else waiting].append(row(entry))
         elif entry.overdue:

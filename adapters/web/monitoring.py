@@ -7,9 +7,9 @@ from fastapi.responses import JSONResponse, Response
 from prometheus_client import CONTENT_TYPE_LATEST, CollectorRegistry, Gauge, generate_latest
 
 from stepbid.adapters.service.jobs import Service
+from stepbid.bidding.desk.overview import Overview, overview
 from stepbid.bidding.errors import StoreError
-from stepbid.bidding.trading import policy
-from stepbid.bidding.trading.overview import Overview, overview
+from stepbid.bidding.orders import policy
 
 
 def monitoring(service: Service) -> APIRouter:
@@ -42,13 +42,13 @@ def _measure(seen: Overview, registry: CollectorRegistry) -> None:
         return Gauge(f"stepbid_{name}", meaning, labels, registry=registry)
 
     bids = gauge("bids", "Bids with a gate within a day of now", "auction", "state")
-    for labels, count in Counter((e.duty.auction.name, e.state) for e in seen.entries).items():
+    for labels, count in Counter((e.due.auction.name, e.state) for e in seen.entries).items():
         bids.labels(*labels).set(count)
     gauge("bids_overdue", "Bids that are overdue or missed").set(
         sum(e.overdue for e in seen.entries)
     )
     gauge("submission_stopped", "1 while the switch is off").set(seen.stop is not None)
-    unsettled = (e.duty for e in seen.entries if not policy.is_settled(e.duty, e.case))
-    left = [(duty.gate - seen.now).total_seconds() for duty in unsettled if duty.gate > seen.now]
+    unsettled = (e.due for e in seen.entries if not policy.is_settled(e.due, e.events))
+    left = [(due.gate - seen.now).total_seconds() for due in unsettled if due.gate > seen.now]
     next_gate = gauge("next_gate_seconds", "Time to the first gate that lacks a bid")
     next_gate.set(min(left, default=float("inf")))

@@ -15,16 +15,16 @@ from stepbid.adapters.web.board import groups
 from stepbid.adapters.web.guards import Form
 from stepbid.adapters.web.refusals import status_of
 from stepbid.adapters.web.rendering import TheDesk, download, page, redirect, revision_file
-from stepbid.bidding.adjusting import Adjustment
-from stepbid.bidding.auctions import DAY
-from stepbid.bidding.desk import Desk
-from stepbid.bidding.dossier import open_dossier
+from stepbid.bidding.bids.adjusting import Adjustment
+from stepbid.bidding.bids.revisions import Slot
+from stepbid.bidding.desk import decide
+from stepbid.bidding.desk.overview import audit_trail, entry_for, overview
+from stepbid.bidding.desk.ports import Desk
+from stepbid.bidding.desk.review import review_of
+from stepbid.bidding.desk.send import advance_if_possible
 from stepbid.bidding.errors import NotFoundError, StepbidError
-from stepbid.bidding.trading import decisions, switch
-from stepbid.bidding.trading.audit import audit_trail
-from stepbid.bidding.trading.journal import Case, Event, Slot
-from stepbid.bidding.trading.overview import entry_for, overview
-from stepbid.bidding.trading.rounds import advance_if_possible
+from stepbid.bidding.market.auctions import DAY
+from stepbid.bidding.orders.events import Event, Events
 
 router = APIRouter(include_in_schema=False, dependencies=[Depends(viewer)])
 _MOST_EVENTS = 500
@@ -43,12 +43,12 @@ def closed(request: Request, desk: TheDesk) -> Response:
 
 @router.get("/bid")
 def bid(request: Request, desk: TheDesk, portfolio: str, auction: str, day: str) -> Response:
-    duty = decisions.duty_named(desk, portfolio, auction, day)
-    case, now, stop = desk.store.case(duty.slot), desk.clock(), desk.store.stop()
-    if case.latest:
-        return redirect(request, f"/revisions/{case.latest.revision}")
-    values = {"entry": entry_for(duty, case, now, stop), "now": now, "stop": stop}
-    return page(request, "unbid.html", **values, **_trail(desk, duty.slot, case))
+    due = decide.due_bid_named(desk, portfolio, auction, day)
+    events, now, stop = desk.store.events(due.slot), desk.clock(), desk.store.stop()
+    if events.latest:
+        return redirect(request, f"/revisions/{events.latest.revision}")
+    values = {"entry": entry_for(due, events, now, stop), "now": now, "stop": stop}
+    return page(request, "unbid.html", **values, **_trail(desk, due.slot, events))
 
 
 @router.get("/revisions/{number}")
@@ -86,7 +86,7 @@ def audit_file(desk: TheDesk, since: date | None = None, portfolio: str = "") ->
 
 
 @router.post("/revisions/{number}/{action}")
-def decide(
+def act(
     request: Request,
     user: Approver,
     form: Form,
@@ -101,11 +101,11 @@ def decide(
 
     who, reason = (desk, number, user.name), form.get("reason", "")
     actions: dict[str, Callable[[], Any]] = {
-        "approve": lambda: decisions.approve(*who, form.get("sha256", "")),
-        "reject": lambda: decisions.reject(*who, reason),
-        "withdraw": lambda: decisions.withdraw(*who, reason),
-        "adjust": lambda: decisions.adjust(*who, change(), reason),
-        "reopen": lambda: decisions.reopen(*who),
+        "approve": lambda: decide.approve(*who, form.get("sha256", "")),
+        "reject": lambda: decide.reject(*who, reason),
+        "withdraw": lambda: decide.withdraw(*who, reason),
+        "adjust": lambda: decide.adjust(*who, change(), reason),
+        "reopen": lambda: decide.reopen(*who),
     }
     if action not in actions:
         raise NotFoundError("there is no such action")
@@ -121,21 +121,21 @@ def decide(
 def refit(
     request: Request, user: Approver, form: Form, desk: TheDesk, later: BackgroundTasks
 ) -> Response:
-    duty = decisions.duty_named(desk, *(form.get(name, "") for name in Slot._fields))
-    result = decisions.refit(desk, duty, user.name)
-    later.add_task(advance_if_possible, desk, duty.slot)
+    due = decide.due_bid_named(desk, *(form.get(name, "") for name in Slot._fields))
+    result = decide.refit(desk, due, user.name)
+    later.add_task(advance_if_possible, desk, due.slot)
     return redirect(request, f"/revisions/{result.id}")
 
 
 @router.post("/stop")
 def stop(request: Request, user: Approver, form: Form, desk: TheDesk) -> Response:
-    switch.stop_submission(desk, user.name, form.get("reason", ""))
+    decide.stop_submission(desk, user.name, form.get("reason", ""))
     return redirect(request, "/")
 
 
 @router.post("/resume")
 def resume(request: Request, user: Approver, form: Form, desk: TheDesk) -> Response:
-    switch.resume_submission(desk, user.name)
+    decide.resume_submission(desk, user.name)
     return redirect(request, "/")
 
 
@@ -153,15 +153,15 @@ def _revision(
     error: StepbidError | None = None,
     typed: dict[str, str] | None = None,
 ) -> Response:
-    dossier = open_dossier(desk, number)
-    view, periods = BidView(dossier.revision, dossier.bid), dossier.bid.auction.periods
+    review = review_of(desk, number)
+    view, periods = BidView(review.revision, review.bid), review.bid.auction.periods
     if period is None:  # where a change was made, or else the middle of the day
-        change = dossier.previous.largest if dossier.previous else None
+        change = review.previous.largest if review.previous else None
         period = (change.period if change else periods[len(periods) // 2]).number
     if not periods[0].number <= period <= periods[-1].number:
         raise NotFoundError(f"revision {number} has no period {period}")
 
-    compared = {"yesterday": dossier.yesterday, "previous": dossier.previous}
+    compared = {"yesterday": review.yesterday, "previous": review.previous}
     others = {name: each.old for name, each in compared.items() if each}
     # Another day's residual sits on another position, so it has no place on this curve.
     alike = {
@@ -171,19 +171,19 @@ def _revision(
         request,
         "bid.html",
         status_of(error) if error else 200,
-        dossier=dossier,
+        review=review,
         view=view,
         chart=view.period(period, alike),
         others=others,
         error=error,
         typed=typed or {},
-        stop=dossier.stop,
-        **_trail(desk, view.draft.slot, dossier.case),
+        stop=review.stop,
+        **_trail(desk, view.draft.slot, review.events),
     )
 
 
-def _trail(desk: Desk, slot: Slot, case: Case) -> dict[str, Any]:
-    trail = _notable([(slot, event) for event in case.events])[:_MOST_EVENTS]
+def _trail(desk: Desk, slot: Slot, events: Events) -> dict[str, Any]:
+    trail = _notable([(slot, event) for event in events])[:_MOST_EVENTS]
     return {"slot": slot, "trail": trail, "zone_of": partial(_zone, desk)}
 
 
@@ -193,7 +193,7 @@ def _notable(trail: list[tuple[Slot, Event]]) -> list[tuple[Slot, Event]]:
 
 def _zone(desk: Desk, slot: Slot | None) -> ZoneInfo:
     """Of the bid's market, or else of the first portfolio's."""
-    duty = desk.schedule.duty(slot) if slot else None
-    duty = duty or desk.schedule.for_today(desk.settings.portfolios[0], "day-ahead", desk.clock())
-    assert duty
-    return duty.auction.rules.zone
+    due = desk.schedule.due_bid(slot) if slot else None
+    due = due or desk.schedule.for_today(desk.settings.portfolios[0], "day-ahead", desk.clock())
+    assert due
+    return due.auction.rules.zone

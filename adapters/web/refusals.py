@@ -9,7 +9,7 @@ from starlette.exceptions import HTTPException
 
 from stepbid.adapters.web.rendering import page, path_of, redirect
 from stepbid.bidding import errors
-from stepbid.bidding.trading.journal import storable
+from stepbid.bidding.orders.events import storable
 
 _STATUS = {
     errors.NotFoundError: 404,

@@ -15,8 +15,8 @@ from markupsafe import Markup
 from stepbid.adapters.reports.html import STYLE, bid_report, templates
 from stepbid.adapters.store.export_folder import REPORT_SUFFIX
 from stepbid.adapters.web.guards import CSRF_COOKIE
-from stepbid.bidding.desk import Desk
-from stepbid.bidding.dossier import read_back
+from stepbid.bidding.desk.ports import Desk
+from stepbid.bidding.desk.review import read_back
 from stepbid.bidding.errors import NotFoundError
 
 _SCRIPT = files(__package__).joinpath("templates/page.js").read_text("utf-8")

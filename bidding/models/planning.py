@@ -5,14 +5,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stepbid.bidding.auctions import Auction
-from stepbid.bidding.history import Knowledge
+from stepbid.bidding.history.inputs import Inputs
+from stepbid.bidding.market.auctions import Auction
+from stepbid.bidding.market.calendar import Calendar
 from stepbid.bidding.models.blend import at_quantile, best_mix
-from stepbid.bidding.models.calendar import Calendar
+from stepbid.bidding.models.choice import ModelChoice
 from stepbid.bidding.models.profiles import Profiles
 from stepbid.bidding.models.responses import Memory, Responses
 from stepbid.bidding.models.weighted import Observations, Similar, Timeline, pooled
-from stepbid.bidding.revisions import ModelChoice
 from stepbid.config.portfolio import Portfolio
 from stepbid.solver.arrays import Floats
 
@@ -35,7 +35,7 @@ class _TooLittleError(Exception):
 
 
 def plan(
-    known: Knowledge, auction: Auction, portfolio: Portfolio, quantile: float | None, memory: Memory
+    known: Inputs, auction: Auction, portfolio: Portfolio, quantile: float | None, memory: Memory
 ) -> Plan:
     model, calendar = portfolio.model, Calendar.of(portfolio, auction.rules)
     recent = Timeline.of(known.recent, calendar)
@@ -79,7 +79,7 @@ class _PriceCells:
 
 
 def _forecast(
-    known: Knowledge,
+    known: Inputs,
     auction: Auction,
     portfolio: Portfolio,
     calendar: Calendar,

@@ -8,10 +8,10 @@ import numpy as np
 import pandas as pd
 from numpy.lib.stride_tricks import sliding_window_view
 
-from stepbid.bidding.auctions import DAY, Auction, local_day, midnight
-from stepbid.bidding.history import Knowledge
-from stepbid.bidding.models.calendar import Calendar, day_number
-from stepbid.bidding.readings import Readings
+from stepbid.bidding.history.inputs import Inputs
+from stepbid.bidding.history.readings import Readings
+from stepbid.bidding.market.auctions import DAY, Auction, local_day, midnight
+from stepbid.bidding.market.calendar import Calendar, day_number
 from stepbid.solver.arrays import Floats
 
 _FILL_DAYS = 7
@@ -24,7 +24,7 @@ class Profiles:
     at that day's gate, so that a past day can be forecast exactly as tomorrow is.
     """
 
-    def __init__(self, known: Knowledge, auction: Auction, calendar: Calendar) -> None:
+    def __init__(self, known: Inputs, auction: Auction, calendar: Calendar) -> None:
         zone, self.slots = calendar.zone, 1440 // auction.rules.period_minutes
         first = min(local_day(known.since, zone), auction.day)
         self.days = np.arange(day_number(first), day_number(auction.day) + 1)

@@ -5,8 +5,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from stepbid.bidding.history import History
-from stepbid.bidding.models.calendar import Calendar
+from stepbid.bidding.history.inputs import History
+from stepbid.bidding.market.calendar import Calendar
 from stepbid.solver.arrays import Floats, Ints
 
 HALF_LIFE_DAYS = 14

@@ -42,14 +42,14 @@ class Hosts:
     def wait_for(self, kind, count=1):
         def happened():
             with suppress(StoreError):
-                return len(self.floor.case().all(kind)) >= count
+                return len(self.floor.events().all(kind)) >= count
 
         wait_until(happened)
 
     def ends_in_one_order(self):
         self.wait_for("accepted")
         self.floor.assert_one_correct_order()
-        assert len(self.floor.case().all("drafted")) == 1
+        assert len(self.floor.events().all("drafted")) == 1
 
     def outlast_the_gate(self):
         for instant, alert in (DEADLINE, "at-risk"), (GATE, "missed"):
@@ -61,7 +61,7 @@ class Hosts:
         self.wait_for("missed")
         time.sleep(0.5)
         assert (self.floor.exchange.orders, self.floor.outbox) == ({}, [])
-        assert all(event.at < GATE for event in self.floor.case().all("sending", "committed"))
+        assert all(event.at < GATE for event in self.floor.events().all("sending", "committed"))
 
 
 @pytest.fixture
@@ -225,6 +225,6 @@ def test_two_instances_race_for_three_days(floor, hosts):
         hosts.set_clock(DUE + timedelta(days=day))
         wait_until(lambda day=day: len(floor.live_orders) > day)
         time.sleep(0.5)
-    cases = floor.desk.store.cases(DUE.date()).values()
-    assert [(len(c.all("drafted")), c.live.kind) for c in cases] == [(1, "accepted")] * 3
+    events_since = floor.desk.store.events_since(DUE.date()).values()
+    assert [(len(c.all("drafted")), c.live.kind) for c in events_since] == [(1, "accepted")] * 3
     assert [order["version"] for order in floor.exchange.orders.values()] == [1, 1, 1]

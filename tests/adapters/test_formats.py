@@ -16,8 +16,8 @@ from lxml import etree
 from stepbid.adapters.formats.ercot import ErcotXml
 from stepbid.adapters.formats.neutral import NeutralCsv
 from stepbid.adapters.formats.nordpool import NordPoolJson
-from stepbid.bidding.blocks import Bid, cleared_mw, to_blocks
-from stepbid.bidding.checks import require_valid
+from stepbid.bidding.bids.blocks import Bid, cleared_mw, to_blocks
+from stepbid.bidding.bids.rules import require_valid
 from stepbid.bidding.errors import BrokenRuleError
 from stepbid.solver import StepCurve
 from tests import public_data

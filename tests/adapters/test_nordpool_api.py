@@ -8,7 +8,7 @@ import httpx
 import pytest
 
 from stepbid.adapters.practice.exchange import ProblemError
-from stepbid.bidding.runs import run_auction
+from stepbid.bidding.desk.bid import run_auction
 from tests.floor import DEADLINE, GATE, HOOK_PATH, SECRETS, web_server
 
 CALLS = ["POST /token", "GET /auctions?", "GET /auctions/", "POST /curveorders", "PATCH"]
@@ -42,7 +42,7 @@ def test_any_fault_on_any_call_ends_in_one_order(floor, fault, call):
     assert injected.times < 3
     assert len(floor.exchange.orders) == 1
     floor.assert_one_correct_order()
-    assert floor.case().live.revision == floor.latest().id
+    assert floor.events().live.revision == floor.latest().id
 
 
 def test_it_backs_off_and_obeys_retry_after(floor):
@@ -51,7 +51,7 @@ def test_it_backs_off_and_obeys_retry_after(floor):
     floor.start().tick()
     for _ in range(40):
         floor.tick(seconds=1)
-    waits = [(error.until - error.at).seconds for error in floor.case().all("error")]
+    waits = [(error.until - error.at).seconds for error in floor.events().all("error")]
     assert waits == [2, 2, 4, 8, 16, 32]
 
 
@@ -60,14 +60,14 @@ def test_an_expired_token_is_renewed(floor):
     floor.server.tokens.clear()
     revise(floor)
     floor.tick(seconds=1)
-    assert (floor.case().live.revision, floor.case().all("error")) == (2, [])
+    assert (floor.events().live.revision, floor.events().all("error")) == (2, [])
 
 
 def test_a_rejection_is_kept_and_alerted_and_not_retried(floor):
     floor.fail("400", "POST /curveorders")
     floor.start().run_until(DEADLINE - timedelta(minutes=5), minutes=5)
     assert (floor.exchange.orders, floor.alert_kinds) == ({}, ["refused"])
-    assert "told to fail" in floor.case().last("refused").text
+    assert "told to fail" in floor.events().last("refused").text
 
 
 @pytest.mark.parametrize("act", ["changed", "cancelled"])
@@ -109,7 +109,7 @@ def test_a_lost_patch_that_overwrites_a_newer_one_is_put_right(floor):
     floor.exchange.change(floor.live_orders[0]["orderId"], json.loads(lost.draft.content), "robot")
     floor.tick(seconds=15)
     floor.assert_one_correct_order()
-    assert floor.case().live.revision == 3
+    assert floor.events().live.revision == 3
 
 
 def test_a_send_with_no_answer_by_the_gate_is_looked_up_after_it(floor):

@@ -13,8 +13,8 @@ from hypothesis import strategies as st
 from stepbid.adapters.files.settings_file import read_settings
 from stepbid.adapters.formats.verifying import verify
 from stepbid.adapters.web.credentials import hash_token, is_password
+from stepbid.bidding.desk.bid import run_auction
 from stepbid.bidding.errors import StepbidError
-from stepbid.bidding.runs import run_auction
 from tests.desks import simulated, write_platform
 
 

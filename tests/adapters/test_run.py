@@ -13,8 +13,8 @@ from lxml import etree
 
 from stepbid.adapters.formats.nordpool import NordPoolJson
 from stepbid.adapters.wiring import Wiring
-from stepbid.bidding import curves
-from stepbid.bidding.runs import run_auction
+from stepbid.bidding.bids import curves
+from stepbid.bidding.desk.bid import run_auction
 from tests import public_data
 from tests.desks import execute, simulated, write_platform, write_settings
 

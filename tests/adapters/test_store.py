@@ -11,10 +11,10 @@ from alembic.migration import MigrationContext
 
 from stepbid.adapters.store import tables
 from stepbid.adapters.wiring import Wiring
-from stepbid.bidding.blocks import Block
-from stepbid.bidding.dossier import open_dossier
+from stepbid.bidding.bids.blocks import Block
+from stepbid.bidding.desk.bid import run_auction
+from stepbid.bidding.desk.review import review_of
 from stepbid.bidding.errors import StoreError
-from stepbid.bidding.runs import run_auction
 from tests.desks import engine_for, execute, simulated, write_platform, write_settings
 
 NOW = datetime(2026, 12, 21, 9, tzinfo=UTC)
@@ -79,7 +79,7 @@ def test_a_store_of_schema_1_still_opens(tmp_path):
         tmp_path, settings, more='[transports.outbox]\ntype="outbox"\nfolder="o"'
     )
     with Wiring(config, lambda: NOW) as wiring:
-        dossier = open_dossier(wiring.desk, 2)
-    assert (dossier.entry.state, dossier.case.last("approved").actor) == ("delivered", "ben")
-    assert dossier.previous.old.ladders[3] == (Block("buy", Decimal(4000), Decimal("12.5")),)
-    assert dossier.revision.draft.files["blocks.csv"].endswith(b"buy,1,4000.00,10.0\n")
+        review = review_of(wiring.desk, 2)
+    assert (review.entry.state, review.events.last("approved").actor) == ("delivered", "ben")
+    assert review.previous.old.ladders[3] == (Block("buy", Decimal(4000), Decimal("12.5")),)
+    assert review.revision.draft.files["blocks.csv"].endswith(b"buy,1,4000.00,10.0\n")

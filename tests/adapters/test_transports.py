@@ -13,9 +13,9 @@ import trustme
 
 from stepbid.adapters.store.sql import SqlStore
 from stepbid.adapters.transports.drop import Drop, LocalFolder
+from stepbid.bidding.desk.bid import run_auction
 from stepbid.bidding.errors import StoreError
-from stepbid.bidding.runs import run_auction
-from stepbid.bidding.trading.orders import Receipt
+from stepbid.bidding.orders.transport import Receipt
 from tests.desks import portfolio_and_auction
 from tests.floor import GATE, SECRETS, web_server
 
@@ -133,7 +133,7 @@ def test_sftp_refuses(floor, sftp, monkeypatch, caplog, fault, reason):
     }[fault]()
     floor.start(sftp + 'password_env = "NP_PASSWORD"', transport="sftp").tick()
     assert (floor.outbox, floor.kinds()[-1]) == ([], "error")
-    assert reason in floor.case().last("error").text
+    assert reason in floor.events().last("error").text
     assert "p@ss" not in caplog.text
 
 
@@ -173,7 +173,7 @@ def test_the_gateway_gets_one_post_with_the_exported_bytes(floor, fault):
     content = next(floor.folder.glob(f"bids/*/{file['name']}")).read_bytes()
     assert b64decode(file["content_base64"]) == content
     assert file["sha256"] == hashlib.sha256(content).hexdigest()
-    assert (floor.case().live.kind, floor.case().live.data["reference"]) == ("accepted", "G-1")
+    assert (floor.events().live.kind, floor.events().live.data["reference"]) == ("accepted", "G-1")
 
 
 def test_a_pending_order_is_asked_about_until_it_is_decided(floor):
@@ -185,14 +185,14 @@ def test_a_pending_order_is_asked_about_until_it_is_decided(floor):
     floor.tick(minutes=1)
     floor.tick(minutes=1)
     assert floor.kinds()[-5:] == ["pending", "asking", "pending", "asking", "refused"]
-    assert (len(gateway.posts), floor.case().live, floor.alert_kinds) == (1, None, ["refused"])
+    assert (len(gateway.posts), floor.events().live, floor.alert_kinds) == (1, None, ["refused"])
 
 
 def test_tls_is_verified_by_default(floor):
     gateway = Gateway(floor, trusted=False)
     floor.tick()
     assert gateway.posts == []
-    assert "CERTIFICATE_VERIFY_FAILED" in floor.case().last("error").text
+    assert "CERTIFICATE_VERIFY_FAILED" in floor.events().last("error").text
 
 
 @pytest.mark.parametrize(
@@ -240,7 +240,7 @@ def test_a_pending_order_is_still_asked_about_after_a_later_one_is_refused(floor
     floor.change_load(1.1)
     list(run_auction(floor.desk))
     floor.tick(minutes=1)
-    assert [event.revision for event in floor.case().all("refused")] == [2, 1]
+    assert [event.revision for event in floor.events().all("refused")] == [2, 1]
 
 
 def test_a_folder_that_was_swapped_does_not_count_as_emptied(floor, monkeypatch):
@@ -252,7 +252,7 @@ def test_a_folder_that_was_swapped_does_not_count_as_emptied(floor, monkeypatch)
         patch.setattr(LocalFolder, "rename", unmount)
         floor.start(transport="outbox").tick()
     floor.tick(minutes=1)
-    assert "is not the folder" in floor.case().last("error", "delivered").text
+    assert "is not the folder" in floor.events().last("error", "delivered").text
     (floor.folder / "share").replace(floor.folder / "outbox")
     floor.tick(minutes=1)
     assert floor.outbox == [NAME]

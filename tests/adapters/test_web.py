@@ -45,7 +45,7 @@ def logged_in(floor, name="anna"):
 
 def test_every_route_refuses_a_stranger_and_every_change_a_viewer(floor):
     floor.open_review()
-    before, viewer = floor.case(), logged_in(floor, "vic")
+    before, viewer = floor.events(), logged_in(floor, "vic")
     assert len(ROUTES) == 28
     for method, path in ROUTES:
         is_page = method == "GET" and not path.startswith("/api")
@@ -56,7 +56,7 @@ def test_every_route_refuses_a_stranger_and_every_change_a_viewer(floor):
         if method == "POST":
             assert post(viewer, path, reason="x").status_code in (403, 415), path
             assert client(floor, "vic").post(path, json={"reason": "x"}).status_code == 403, path
-    assert (floor.case(), floor.desk.store.stop()) == (before, None)
+    assert (floor.events(), floor.desk.store.stop()) == (before, None)
     assert "<button class=" not in viewer.get("/revisions/1").text
     assert "pumps" not in "".join(client(floor).get(path).text for path in ("/metrics", "/healthz"))
 
@@ -80,9 +80,9 @@ def test_the_api_takes_a_bid_from_held_to_withdrawn(floor):
     )
 
     assert anna.post("/revisions/2/approve", json={"sha256": new["sha256"]}).status_code == 200
-    wait_until(lambda: floor.case().live)
+    wait_until(lambda: floor.events().live)
     assert anna.post("/revisions/2/withdraw", json={"reason": "a test"}).status_code == 200
-    wait_until(lambda: floor.case().last("withdrawn"))
+    wait_until(lambda: floor.events().last("withdrawn"))
     refit = anna.post("/refit", json={"portfolio": "pumps", "day": "2026-12-22"}).json()
     assert (refit["revision"], refit["bid"]["state"]) == (3, "held")
     by_anna = [event["event"] for event in anna.get("/audit").json() if event["actor"] == "anna"]
@@ -192,7 +192,7 @@ def test_mounted_in_a_host_it_takes_the_hosts_identity(floor, is_async):
         browser.cookies["host"] = who
         reply = post(browser, "/revisions/1/reject", page="/", reason="no")
         assert reply.status_code == status
-    assert (reply.headers["location"], floor.case().last("rejected").actor) == (
+    assert (reply.headers["location"], floor.events().last("rejected").actor) == (
         "/desk/bids/revisions/1",
         "Anna",
     )

@@ -1,0 +1,165 @@
+"""From what is known to a bid and its files. Pure, so that any worker can do it, or do it again."""
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from datetime import datetime
+from typing import Any, NamedTuple
+
+from stepbid.bidding.bids.blocks import Bid, to_blocks
+from stepbid.bidding.bids.curves import fit_day
+from stepbid.bidding.bids.formats import BidFormat
+from stepbid.bidding.bids.holds import bid_holds
+from stepbid.bidding.bids.last_good import LastGoodBid, change_holds
+from stepbid.bidding.bids.residual import Position, residual_blocks
+from stepbid.bidding.bids.revisions import Draft, PeriodRecord, Sample, hash_of
+from stepbid.bidding.bids.rules import require_valid
+from stepbid.bidding.errors import BrokenRuleError
+from stepbid.bidding.history.checks import history_holds
+from stepbid.bidding.history.inputs import History, Inputs, counted
+from stepbid.bidding.market.auctions import Auction
+from stepbid.bidding.models.choice import ModelChoice
+from stepbid.bidding.models.responses import Memory
+from stepbid.config.portfolio import Portfolio
+from stepbid.solver import Fit
+
+_SAMPLE_ROWS = 28 * 96
+
+
+@dataclass(frozen=True)
+class Job:
+    portfolio: Portfolio
+    auction: Auction
+    known: Inputs
+    position: Position | None
+    """Intraday only."""
+    last_good: LastGoodBid | None
+    holds: dict[str, str]
+    formats: Sequence[BidFormat]
+    settings: dict[str, Any]
+    memory: Memory | None
+    replay: bool
+    created_at: datetime
+    seconds: float
+
+
+class Drafted(NamedTuple):
+    draft: Draft
+    memory: Memory | None
+
+
+def draft_bid(job: Job) -> Drafted:
+    portfolio, auction, known = job.portfolio, job.auction, job.known
+
+    fits, choice = fit_day(known, auction, portfolio, seconds=job.seconds, memory=job.memory)
+    periods = [_record(job, index, fit) for index, fit in enumerate(fits)]
+    bid = Bid(portfolio, auction, tuple(period.blocks for period in periods))
+    files = write_files(bid, job.formats)
+
+    holds = job.holds | (job.position.holds if job.position else {})
+    holds |= history_holds(known, portfolio) | bid_holds(bid, periods)
+    if job.last_good:
+        curves = [fit.curve for fit in fits]
+        holds |= change_holds(curves, job.last_good, known.recent, portfolio)
+
+    draft = Draft(
+        portfolio=portfolio.name,
+        market=auction.market,
+        auction=auction.name,
+        day=auction.day,
+        replay=job.replay,
+        precedent=job.last_good.day if job.last_good else None,
+        listing=auction.listing,
+        created_at=job.created_at,
+        known_at=known.at,
+        settings=job.settings,
+        inputs_hash=hash_of(job.settings, known.digest(), [p.position_mw for p in periods]),
+        history_days=known.recent.days,
+        coverage=known.recent.coverage,
+        left_out=known.history.left_out,
+        history=_sample(known.recent),
+        model=choice,
+        periods=periods,
+        holds=holds,
+        notes=list(_notes(job, choice, periods)),
+        files=files,
+    )
+    return Drafted(draft, job.memory)
+
+
+def write_files(bid: Bid, formats: Sequence[BidFormat]) -> dict[str, bytes]:
+    """Only of a valid bid, and only if each file reads back as that bid."""
+    require_valid(bid)
+    files = {each.suffix: each.write(bid) for each in formats}
+    for each in formats:
+        if each.read(files[each.suffix], bid.portfolio, bid.auction) != bid.ladders:
+            raise BrokenRuleError(f"the {each.suffix} file does not read back as the bid")
+    return files
+
+
+def _sample(history: History) -> Sample:
+    newest = slice(-_SAMPLE_ROWS, None)
+    price, load_mw = (
+        history.price[newest].round(2).tolist(),
+        history.load_mw[newest].round(3).tolist(),
+    )
+    return Sample(start=history.start[newest].tolist(), price=price, load_mw=load_mw)
+
+
+def _record(job: Job, index: int, fit: Fit) -> PeriodRecord:
+    period, position = job.auction.periods[index], job.position
+    held_mw = price = None
+    if position is None:
+        blocks, changes = to_blocks(fit.curve, job.auction.rules, job.portfolio)
+    else:
+        blocks, changes = residual_blocks(fit.curve, position, index, job.auction, job.portfolio)
+        held_mw = None if position.mw is None else position.mw[index]
+        price = None if math.isnan(known := position.day_ahead_prices[index]) else known
+    return PeriodRecord(
+        number=period.number,
+        start=period.start,
+        end=period.end,
+        breakpoints=fit.curve.breakpoints.tolist(),
+        levels=fit.curve.levels.tolist(),
+        error=fit.error,
+        lower_bound=fit.lower_bound,
+        optimal=fit.optimal,
+        blocks=blocks,
+        changes=changes,
+        position_mw=held_mw,
+        day_ahead_price=price,
+    )
+
+
+def _notes(job: Job, choice: ModelChoice, periods: list[PeriodRecord]) -> Iterator[str]:
+    portfolio, rules = job.portfolio, job.auction.rules
+    if portfolio.model == "auto" or choice.fell_back:
+        yield f"model: {choice}"
+    if choice.quantile is not None and choice.quantile != portfolio.quantile:
+        yield f"quantile {choice.quantile:.3g}: {choice.quantile_reason}"
+    if unused := sorted(set(portfolio.features) - set(choice.features)):
+        yield f"not used, by this model or for want of the day's values: {', '.join(unused)}"
+    if job.known.history.left_out:
+        yield f"left out: {counted(job.known.history.left_out)}"
+    if len(set(job.known.recent.hours)) > 1:
+        yield f"the load was read as intervals of {job.known.recent.resolutions} minutes"
+    if pinned := sum(period.levels[-1] == portfolio.max_load_mw for period in periods):
+        yield f"{pinned} periods buy max_load_mw at any price; check it and the unit of the load"
+    if rules.period_since and job.auction.day < rules.period_since:
+        yield (
+            f"uses today's {rules.period_minutes}-minute periods, "
+            f"which this market has had only since {rules.period_since}"
+        )
+    if changed := [period for period in periods if period.changes]:
+        example = f"period {changed[0].number} ({changed[0].changes[0]})"
+        yield f"{len(changed)} periods differ from their curves, such as {example}"
+    if gaps := [period.gap for period in periods if period.gap]:
+        exact = portfolio.method.of(job.auction.name) == "exact"
+        cause = "the search was cut short, with a gap" if exact else "the heuristic left a gap"
+        # On a smooth forecast the heuristic's bound is near 0, whatever the curve.
+        widest = (
+            f"the widest is {max(gaps):.2%}" if max(gaps) < 1 else "the bound is too low to size it"
+        )
+        yield f"{cause} in {len(gaps)} periods; {widest}"
+    if job.auction.listing is None:
+        yield from filter(None, (getattr(each, "caveat", None) for each in job.formats))

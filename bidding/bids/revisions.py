@@ -1,0 +1,197 @@
+"""The record of a bid. These fields are a stored format: add to them, with defaults, only."""
+
+import hashlib
+import json
+import re
+from dataclasses import dataclass
+from datetime import date, datetime
+from typing import Any, Literal, NamedTuple, Self
+
+import numpy as np
+from pydantic import BaseModel, ConfigDict, Field
+
+from stepbid.bidding.bids.blocks import Bid, Block
+from stepbid.bidding.market.auctions import Listing, auction_under
+from stepbid.bidding.models.choice import ModelChoice
+from stepbid.config.markets import Rules
+from stepbid.config.portfolio import Portfolio
+from stepbid.solver.curve import StepCurve, gap_between
+
+CANCEL_SUFFIX = "cancel.txt"
+
+
+class Slot(NamedTuple):
+    """The place of one bid."""
+
+    portfolio: str
+    auction: str
+    day: date
+
+    def __str__(self) -> str:
+        return f'portfolio "{self.portfolio}", {self.auction} for {self.day}'
+
+
+class Summary(NamedTuple):
+    """What a `drafted` event tells of its revision, so that deciding need not load it."""
+
+    origin: str
+    adjusters: list[str]
+    holds: dict[str, str]
+    content: str
+    """The hash of the file that is sent."""
+    position: str
+    """The hash of the position that it was made on."""
+    gate: str
+    """The exchange's own, if that is earlier."""
+    precedent: str | None
+    to_send: bool
+    """Whether its portfolio had a transport."""
+
+
+class PeriodRecord(BaseModel):
+    model_config = ConfigDict(frozen=True)
+
+    number: int
+    start: datetime
+    end: datetime
+    breakpoints: list[float]
+    levels: list[float]
+    error: float
+    lower_bound: float
+    optimal: bool
+    blocks: tuple[Block, ...]
+    changes: list[str]
+    """How the market's rules and the desk's limits made the blocks differ from the curve."""
+    position_mw: float | None = None
+    day_ahead_price: float | None = None
+
+    @property
+    def curve(self) -> StepCurve:
+        return StepCurve(np.array(self.breakpoints), np.array(self.levels))
+
+    @property
+    def gap(self) -> float:
+        return gap_between(self.error, self.lower_bound)
+
+
+class Sample(BaseModel):
+    """The newest of the history, to show under the curves."""
+
+    model_config = ConfigDict(frozen=True)
+
+    start: list[int] = []
+    price: list[float] = []
+    load_mw: list[float] = []
+
+
+class Draft(BaseModel):
+    """A bid and all that explains it, before it has a number."""
+
+    model_config = ConfigDict(frozen=True)
+
+    portfolio: str
+    market: str
+    auction: str
+    day: date
+    replay: bool
+    origin: Literal["fit", "fallback", "adjusted", "copy"] = "fit"
+    label: str = ""
+    """What it was made from, unless it is a fit."""
+    adjusters: list[str] = []
+    """All whose changes are in it."""
+    precedent: date | None = None
+    """The day of the last good bid when this one was made."""
+    listing: Listing | None = None
+    created_at: datetime
+    known_at: datetime
+    settings: dict[str, Any]
+    inputs_hash: str
+    history_days: float
+    coverage: float
+    left_out: dict[str, int]
+    history: Sample = Sample()
+    model: ModelChoice | None = None
+    periods: list[PeriodRecord]
+    holds: dict[str, str]
+    notes: list[str]
+    files: dict[str, bytes] = Field(exclude=True)
+    """By suffix. The first is the one that is sent."""
+
+    @property
+    def status(self) -> Literal["exported", "held", "replay"]:
+        return "replay" if self.replay else "held" if self.holds else "exported"
+
+    @property
+    def file_hashes(self) -> dict[str, str]:
+        return {suffix: hashlib.sha256(data).hexdigest() for suffix, data in self.files.items()}
+
+    @property
+    def slot(self) -> Slot:
+        return Slot(self.portfolio, self.auction, self.day)
+
+    @property
+    def content(self) -> bytes:
+        return next(iter(self.files.values()))
+
+    @property
+    def sha256(self) -> str:
+        return hashlib.sha256(self.content).hexdigest()
+
+    @property
+    def files_to_send(self) -> dict[str, bytes]:
+        wanted = next(iter(self.files)), CANCEL_SUFFIX
+        return {suffix: data for suffix, data in self.files.items() if suffix in wanted}
+
+    @property
+    def bid(self) -> Bid:
+        """Under the settings of its own time."""
+        rules = Rules.model_validate(self.settings["market"])
+        auction = auction_under(rules, self.market, self.auction, self.day)
+        return Bid(
+            Portfolio.model_validate(self.settings["portfolio"]),
+            auction.as_listed(self.listing) if self.listing else auction,
+            tuple(period.blocks for period in self.periods),
+        )
+
+    @property
+    def summary(self) -> Summary:
+        bid = self.bid
+        return Summary(
+            origin=self.origin,
+            adjusters=self.adjusters,
+            holds=self.holds,
+            content=self.sha256,
+            position=hash_of([period.position_mw for period in self.periods])[:16],
+            gate=bid.auction.gate.isoformat(),
+            precedent=self.precedent.isoformat() if self.precedent else None,
+            to_send=bid.portfolio.transport is not None,
+        )
+
+    @property
+    def fingerprint(self) -> str:
+        """Equal for two drafts of which the second says nothing new."""
+        # That the gate has closed, or another day been bid, is no reason to replace a revision.
+        holds = sorted(self.holds.keys() - {"late", "jump"})
+        return hash_of(self.inputs_hash, self.file_hashes, holds)
+
+    def holding(self, **holds: str) -> Self:
+        return self.model_copy(update={"holds": self.holds | holds})
+
+
+@dataclass(frozen=True)
+class Revision:
+    id: int
+    draft: Draft
+
+    def file_name(self, suffix: str) -> str:
+        """One that any file system takes. The revision's number keeps files apart."""
+        draft = self.draft
+        name = (
+            re.sub(r"\W+", "-", draft.portfolio).strip("-").encode()[:100].decode(errors="ignore")
+        )
+        number = f"replay{self.id}" if draft.replay else f"r{self.id}"
+        return f"{name or 'bid'}_{draft.auction}_{draft.day}_{number}.{suffix}"
+
+
+def hash_of(*values: object) -> str:
+    return hashlib.sha256(json.dumps(values, sort_keys=True).encode()).hexdigest()

@@ -1,0 +1,115 @@
+"""What must be true of a bid: the market's rules, and the desk's hard limits."""
+
+import math
+from collections.abc import Iterator, Sequence
+from decimal import Decimal
+from typing import NamedTuple
+
+from stepbid.bidding.bids.blocks import SIDES, Bid, Ladder, cleared_mw
+from stepbid.bidding.errors import BrokenRuleError, SettingsError
+from stepbid.bidding.market.auctions import Auction
+from stepbid.config.markets import Rules
+from stepbid.config.portfolio import Portfolio
+
+
+def require_biddable(portfolio: Portfolio, auction: Auction) -> None:
+    """Refuse settings that this auction's rules cannot carry, before any work is done."""
+    rules, market = auction.rules, auction.market
+    # Intraday, steps beyond the limit are merged, since one setting serves every auction.
+    most_steps = math.inf if auction.is_intraday else rules.max_blocks
+    if portfolio.max_steps != "auto" and portfolio.max_steps > most_steps:
+        raise SettingsError(
+            f"max_steps is {portfolio.max_steps}, but {market} allows {rules.max_blocks} a period"
+        )
+    if portfolio.max_load_mw is not None:
+        least_mw = math.ceil(Decimal(str(portfolio.min_load_mw)) / rules.lot) * rules.lot
+        if least_mw > Decimal(str(portfolio.max_load_mw)):
+            raise SettingsError(f"min_load_mw to max_load_mw holds no multiple of lot {rules.lot}")
+    if portfolio.min_load_mw < 0 and not rules.sells:
+        raise SettingsError(f"min_load_mw is below 0, but a bid on {market} cannot sell")
+    if portfolio.max_buy_price is not None and portfolio.max_buy_price < rules.price_floor:
+        raise SettingsError(f"max_buy_price is below the floor of {market}, {rules.price_floor}")
+    if portfolio.min_sell_price is not None and portfolio.min_sell_price > rules.price_cap:
+        raise SettingsError(f"min_sell_price is above the cap of {market}, {rules.price_cap}")
+
+
+class Fault(NamedTuple):
+    period: int | None
+    rule: str
+
+    def __str__(self) -> str:
+        return self.rule if self.period is None else f"period {self.period}: {self.rule}"
+
+
+def require_valid(bid: Bid) -> None:
+    refuse(list(faults_of(bid)))
+
+
+def refuse(faults: list[Fault]) -> None:
+    if faults:
+        more = f"; and {len(faults) - 3} more" if len(faults) > 3 else ""
+        raise BrokenRuleError("; ".join(map(str, faults[:3])) + more)
+
+
+def faults_of(bid: Bid) -> Iterator[Fault]:
+    for period, blocks in zip(bid.auction.periods, bid.ladders, strict=True):
+        for rule in (*_market_rules(blocks, bid.auction.rules), *_desk_limits(blocks, bid)):
+            yield Fault(period.number, rule)
+
+
+def position_faults(bid: Bid, positions_mw: Sequence[float | None]) -> Iterator[Fault]:
+    """A fit keeps an intraday bid within the load's bounds, but an adjustment may not."""
+    desk, rules = bid.portfolio, bid.auction.rules
+    for period, blocks, held in zip(bid.auction.periods, bid.ladders, positions_mw, strict=True):
+        if held is not None:
+            bought, sold = (
+                cleared_mw(blocks, price) for price in (rules.price_floor, rules.price_cap)
+            )
+            most, least, slack = held + float(bought), held + float(sold), float(rules.lot)
+            if bought > 0 and desk.max_load_mw is not None and most > desk.max_load_mw + slack:
+                yield Fault(period.number, f"a position of {most:g} MW is above max_load_mw")
+            if sold < 0 and least < desk.min_load_mw - slack:
+                yield Fault(period.number, f"a position of {least:g} MW is below min_load_mw")
+
+
+def _market_rules(blocks: Ladder, rules: Rules) -> Iterator[str]:
+    for block in blocks:
+        if not rules.price_floor <= block.price <= rules.price_cap:
+            yield f"{block} is outside the prices {rules.price_floor} to {rules.price_cap}"
+        elif block.price % rules.tick:
+            yield f"{block} is off the tick of {rules.tick}"
+        if block.quantity_mw < (least := max(rules.min_block_mw, rules.lot)):
+            yield f"{block} is under the minimum of {least} MW"
+        elif block.quantity_mw % rules.lot:
+            yield f"{block} is not in lots of {rules.lot} MW"
+    buys, sells = ([block.price for block in blocks if block.side == side] for side in SIDES)
+    for side, prices in zip(SIDES, (buys, sells), strict=True):
+        if len(prices) > rules.max_blocks:
+            yield f"{len(prices)} {side} blocks, where {rules.max_blocks} are allowed"
+        if len(set(prices)) < len(prices):
+            yield f"two {side} blocks share a price"
+    if sells and not rules.sells:
+        yield "this market's bids cannot sell"
+    if buys and sells and max(buys) >= min(sells):
+        yield f"it would both buy and sell at {min(sells)}"
+
+
+def _desk_limits(blocks: Ladder, bid: Bid) -> Iterator[str]:
+    desk, most_mw = bid.portfolio, cleared_mw(blocks, bid.auction.rules.price_floor)
+    # An intraday buy may also cover a position that is short.
+    capped = desk.max_load_mw is not None and not bid.auction.is_intraday
+    if capped and most_mw > Decimal(str(desk.max_load_mw)):
+        yield f"{most_mw} MW is above max_load_mw"
+    for block in blocks:
+        if (
+            block.side == "buy"
+            and desk.max_buy_price is not None
+            and block.price > desk.max_buy_price
+        ):
+            yield f"{block} is above max_buy_price"
+        if (
+            block.side == "sell"
+            and desk.min_sell_price is not None
+            and block.price < desk.min_sell_price
+        ):
+            yield f"{block} is below min_sell_price"

@@ -1,0 +1,198 @@
+"""The bidding job: from each portfolio's history to its stored and exported bid."""
+
+import logging
+import math
+from collections import deque
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, field
+from datetime import date, datetime
+from functools import partial
+from pathlib import Path
+from typing import Any, TypeVar
+
+from stepbid.bidding.bids.drafting import Drafted, Job, draft_bid
+from stepbid.bidding.bids.revisions import Draft, Revision
+from stepbid.bidding.bids.rules import require_biddable
+from stepbid.bidding.desk.last_good import find_last_good
+from stepbid.bidding.desk.ports import Desk
+from stepbid.bidding.desk.position import read_position
+from stepbid.bidding.desk.publish import as_listed, export, save, settings_of
+from stepbid.bidding.errors import SettingsError, StepbidError, StoreError
+from stepbid.bidding.history.inputs import read_inputs
+from stepbid.bidding.market.auctions import DAY
+from stepbid.bidding.orders import policy
+from stepbid.bidding.orders.events import Event, Events
+from stepbid.bidding.orders.schedule import DueBid
+
+log = logging.getLogger(__name__)
+FITTING_SHARE = 0.5  # of the time before the gate; the rest is for files and for people
+_SOON_DAYS = 7
+T = TypeVar("T")
+
+Guard = Callable[[Events, Draft], bool]
+"""Whether a draft may supersede the latest revision. It is asked under the store's lock."""
+
+
+@dataclass(frozen=True)
+class Outcome:
+    due: DueBid
+    revision: Revision | None = None
+    is_new: bool = False
+    files: list[Path] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
+    error: str | None = None
+
+
+def fit_what_is_due(desk: Desk) -> None:
+    def claim(due: DueBid) -> Guard | None:
+        def lease(events: Events, stop: Event | None) -> Event | None:
+            now = desk.clock()
+            needed = policy.needs_fit(due, events, now)
+            return Event("fitting", now, until=due.lease(now)) if needed else None
+
+        claimed = desk.store.append(due.slot, lease)
+        return partial(_may_supersede, due, claimed) if claimed else None
+
+    now = desk.clock()
+    due_bids = [
+        due
+        for due, events in desk.bids_between(now, now + DAY)
+        if policy.needs_fit(due, events, now)
+    ]
+    if due_bids:
+        for _ in make_bids(desk, due_bids, claim):
+            pass
+
+
+def run_auction(
+    desk: Desk, auction: str = "day-ahead", day: date | None = None, as_of: datetime | None = None
+) -> Iterator[Outcome]:
+    """Bid every portfolio that takes part, by default in the auction whose gate is today."""
+    now = as_of or desk.clock()
+    portfolios = (p for p in desk.settings.portfolios if not p.auctions or auction in p.auctions)
+    due_bids = [due for p in portfolios if (due := desk.schedule.for_today(p, auction, now, day))]
+    if not due_bids:
+        raise SettingsError(f"no portfolio takes part in {auction}; see `market` and `auctions`")
+    return make_bids(desk, due_bids, lambda _: _unless_a_persons, as_of)
+
+
+def make_bids(
+    desk: Desk,
+    due_bids: Sequence[DueBid],
+    claim: Callable[[DueBid], Guard | None],
+    as_of: datetime | None = None,
+    actor: str | None = None,
+) -> Iterator[Outcome]:
+    """Each bid is claimed just before its turn. One that fails stops no other.
+
+    History is read and bids are stored here. Workers get only numbers, a few portfolios at a time.
+    """
+    claimed: deque[tuple[DueBid, Guard]] = deque()
+
+    def jobs() -> Iterator[Job | str]:
+        for done, due in enumerate(due_bids):
+            if guard := claim(due):
+                claimed.append((due, guard))
+                yield _attempt(_prepare, desk, due, as_of, len(due_bids) - done)
+
+    for result in desk.workers.map(_draft, jobs()):
+        due, guard = claimed.popleft()
+        outcome = result
+        if isinstance(result, Drafted):
+            outcome = _attempt(_publish, desk, due, result, guard, as_of, actor)
+        yield outcome if isinstance(outcome, Outcome) else _failure(desk, due, outcome, as_of)
+
+
+def _prepare(desk: Desk, due: DueBid, as_of: datetime | None, waiting: int) -> Job:
+    portfolio, replay = due.portfolio, as_of is not None
+    require_biddable(portfolio, due.auction)
+    known_at = as_of or min(desk.clock(), due.gate)
+    known = read_inputs(desk.sources[portfolio.source], portfolio, due.auction, known_at)
+    auction, holds = (due.auction, {}) if replay else as_listed(desk, due)
+
+    now, seconds = desk.clock(), portfolio.time_limit_seconds
+    if portfolio.transport and not replay and (days := (auction.gate - now).days) >= _SOON_DAYS:
+        holds["early"] = f"the gate is {days} days away; is {auction.day} the day you meant?"
+    if not replay and now < auction.gate:
+        turns = math.ceil(waiting / desk.workers.count)
+        seconds = min(seconds, FITTING_SHARE * (auction.gate - now).total_seconds() / turns)
+    return Job(
+        portfolio=portfolio,
+        auction=auction,
+        known=known,
+        position=read_position(desk, due, known, replay) if auction.is_intraday else None,
+        last_good=None if replay else find_last_good(desk, due),
+        holds=holds,
+        formats=desk.formats(auction.rules),
+        settings=settings_of(desk, portfolio, auction),
+        memory=None if desk.memories is None else desk.memories.get(portfolio.name, {}),
+        replay=replay,
+        created_at=now,
+        seconds=seconds,
+    )
+
+
+def _draft(job: Job | str) -> Any:
+    return _attempt(draft_bid, job) if isinstance(job, Job) else job
+
+
+def _publish(
+    desk: Desk,
+    due: DueBid,
+    drafted: Drafted,
+    guard: Guard,
+    as_of: datetime | None,
+    actor: str | None,
+) -> Outcome:
+    draft, memory = drafted
+    if desk.memories is not None and memory is not None:
+        desk.memories[draft.portfolio] = memory
+    revision, is_new = save(desk, draft, lambda events: guard(events, draft), actor, as_of)
+    files, notes = export(desk, revision)
+    if revision.draft.inputs_hash == draft.inputs_hash:
+        return Outcome(due, revision, is_new, files, draft.notes + notes)
+    kept = f"revision {revision.id} stays, as a person has worked on it; see `bids refit`"
+    return Outcome(due, revision, is_new, files, [kept, *notes])
+
+
+def _may_supersede(due: DueBid, claim: Event, events: Events, draft: Draft) -> bool:
+    if events.latest is None:
+        return True
+    fitted_since = any(e.data["origin"] == "fit" for e in events.all("drafted", after=claim.id))
+    if fitted_since or policy.is_touched(events):
+        return False
+    old, new = events.summary(events.latest), draft.summary
+    if old.origin == "fallback":
+        return not new.holds
+    # A retry that cures nothing must not replace the revision that someone is looking at.
+    same = old.holds.keys() == new.holds.keys() and old.position == new.position
+    return events.latest.at < due.due_at or not (same and old.holds)
+
+
+def _unless_a_persons(events: Events, draft: Draft) -> bool:
+    """An adjustment stays, and so does an approval that is still on its way."""
+    if events.latest is None:
+        return True
+    summary = events.summary(events.latest)
+    approved = events.approval and summary.to_send
+    on_its_way = approved and not policy.has_gone(events) and not policy.ended_by(events)
+    return summary.origin != "adjusted" and not on_its_way
+
+
+def _failure(desk: Desk, due: DueBid, error: str, as_of: datetime | None) -> Outcome:
+    if as_of is None:
+        with suppress(StoreError):  # it may be the very cause
+            desk.store.append(due.slot, lambda *_: Event("failed", desk.clock(), text=error))
+    return Outcome(due, error=error)
+
+
+def _attempt(work: Callable[..., T], *arguments: Any) -> T | str:
+    """The result, or what went wrong."""
+    try:
+        return work(*arguments)
+    except StepbidError as error:
+        return str(error)
+    except Exception as error:  # our own fault, but the other bids must still go out
+        log.exception("a bid failed")
+        return f"a fault in stepbid: {type(error).__name__}"

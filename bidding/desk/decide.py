@@ -1,0 +1,235 @@
+"""What an operator can do. Each is judged under the store's lock, so of two at once one wins."""
+
+from collections.abc import Callable
+from contextlib import suppress
+from datetime import date
+
+from stepbid.bidding.bids.adjusting import Adjustment
+from stepbid.bidding.bids.blocks import Bid
+from stepbid.bidding.bids.drafting import write_files
+from stepbid.bidding.bids.holds import NEVER_SENT, bid_holds
+from stepbid.bidding.bids.revisions import CANCEL_SUFFIX, Draft, Revision, hash_of
+from stepbid.bidding.bids.rules import position_faults, refuse
+from stepbid.bidding.desk.bid import make_bids
+from stepbid.bidding.desk.ports import Desk
+from stepbid.bidding.desk.publish import export, save, settings_of
+from stepbid.bidding.errors import DecisionError, FileError, InvalidRequestError, NotFoundError
+from stepbid.bidding.market.auctions import in_words
+from stepbid.bidding.orders import policy
+from stepbid.bidding.orders.events import DESK, MAX_REASON, Event, Events, storable
+from stepbid.bidding.orders.schedule import DueBid
+from stepbid.config.mistakes import one_of
+
+_ABOUT_THE_BLOCKS = {"volume", "empty", "exchange", "cancel"}
+
+
+def approve(desk: Desk, number: int, actor: str, sha256: str) -> Revision:
+    """`sha256` is that of the file which the operator saw."""
+    due, revision = _find(desk, number)
+    if sha256.lower() != revision.draft.sha256:
+        raise DecisionError(f"that is not the hash of the file of revision {number}")
+    if changed := desk.exporter.changed(revision):
+        raise DecisionError(f"{changed[0].name} was changed on disk; move it away, or adjust")
+
+    def approval(events: Events, stop: Event | None) -> Event:
+        _require_undecided(desk, due, events, number)
+        for hold in NEVER_SENT & revision.draft.holds.keys():
+            raise DecisionError(f"revision {number} cannot be sent: {revision.draft.holds[hold]}")
+        adjusters = map(str.casefold, revision.draft.adjusters)
+        if due.portfolio.second_approver and actor.casefold() in adjusters:
+            raise DecisionError(f"{actor} adjusted this bid, so someone else must approve it")
+        return Event("approved", desk.clock(), number, actor=actor, data={"sha256": sha256.lower()})
+
+    desk.store.append(due.slot, approval)
+    return revision
+
+
+def reject(desk: Desk, number: int, actor: str, reason: str) -> Revision:
+    (due, revision), text = _find(desk, number), _reason(reason)
+
+    def rejection(events: Events, stop: Event | None) -> Event:
+        _require_undecided(desk, due, events, number)
+        if policy.has_gone(events):
+            raise DecisionError(f"revision {number} has been sent; withdraw it instead")
+        return Event("rejected", desk.clock(), number, text, actor)
+
+    desk.store.append(due.slot, rejection)
+    return revision
+
+
+def withdraw(desk: Desk, number: int, actor: str, reason: str) -> Revision:
+    """Take back whatever was sent for the auction, and stop what is on its way."""
+    (due, revision), text = _find(desk, number), _reason(reason)
+
+    def withdrawal(events: Events, stop: Event | None) -> Event:
+        _require_latest(desk, due, events, number)
+        if not policy.can_withdraw(due, events, desk.clock()):
+            raise DecisionError("there is nothing to withdraw")
+        sent = events.unanswered or events.live or events.last("committed")
+        if sent is None:
+            return Event("rejected", desk.clock(), number, text, actor)
+        return Event(
+            "withdraw", desk.clock(), sent.revision, text, actor, data={"withdrawal": True}
+        )
+
+    desk.store.append(due.slot, withdrawal)
+    return revision
+
+
+def adjust(desk: Desk, number: int, actor: str, change: Adjustment, reason: str = "") -> Revision:
+    due, revision = _find(desk, number)
+    old, auction = revision.draft, revision.draft.bid.auction
+    chosen, periods = change.numbers(auction), []
+    for record in old.periods:
+        if record.number in chosen:
+            changes = [*record.changes, f"adjusted by {actor}"]
+            blocks = change.apply(record.blocks, auction.rules, changes)
+            if blocks != record.blocks:
+                record = record.model_copy(update={"blocks": blocks, "changes": changes})
+        periods.append(record)
+    if periods == old.periods:
+        raise InvalidRequestError("that changes no block")
+
+    bid = Bid(due.portfolio, auction, tuple(record.blocks for record in periods))
+    refuse(list(position_faults(bid, [record.position_mw for record in periods])))
+    kept = {key: hold for key, hold in old.holds.items() if key not in _ABOUT_THE_BLOCKS}
+    why = f" ({_reason(reason)})" if reason.strip() else ""
+    new = {
+        "origin": "adjusted",
+        "adjusters": list(dict.fromkeys([*old.adjusters, actor])),
+        "label": f"revision {number} with {change}{why}",
+        "settings": settings_of(desk, due.portfolio, auction),
+        "periods": periods,
+        "holds": kept | bid_holds(bid, periods),
+        "files": write_files(bid, desk.formats(auction.rules)),
+    }
+    return _supersede(desk, due, revision, actor, old.model_copy(update=new))
+
+
+def reopen(desk: Desk, number: int, actor: str) -> Revision:
+    """A copy of a revision that was stopped. It has a new number, so it is a new order."""
+    due, revision = _find(desk, number)
+    old = revision.draft
+
+    def was_stopped(events: Events) -> None:
+        if not policy.ended_by(events):
+            raise DecisionError(f"revision {number} is still open")
+
+    new = {
+        "origin": "copy" if old.origin == "fit" else old.origin,
+        "label": f"a copy of revision {number}",
+        "files": {suffix: data for suffix, data in old.files.items() if suffix != CANCEL_SUFFIX},
+    }
+    return _supersede(desk, due, revision, actor, old.model_copy(update=new), was_stopped)
+
+
+def refit(desk: Desk, due: DueBid, actor: str) -> Revision:
+    """On the newest data. Unlike the schedule's, it replaces an adjusted revision."""
+    _require_open(desk, due)
+    seen = desk.store.events(due.slot)
+
+    def unless_decided_since(events: Events, draft: Draft) -> bool:
+        after = seen.in_order[-1].id if seen else 0
+        if since := [e for e in events.all("drafted", "approved", after=after) if e.actor]:
+            raise DecisionError(f"{since[0].actor} acted on it meanwhile; look again")
+        return True
+
+    (outcome,) = make_bids(desk, [due], lambda _: unless_decided_since, actor=actor)
+    if outcome.revision is None:
+        raise DecisionError(f"the refit failed: {outcome.error}")
+    if not outcome.is_new and policy.ended_by(seen):
+        raise DecisionError(
+            f"the data is that of revision {outcome.revision.id}; reopen it instead"
+        )
+    return outcome.revision
+
+
+def stop_submission(desk: Desk, actor: str, reason: str) -> None:
+    """Bids are still fitted and exported, and what is at the exchange stays there."""
+    event = Event(
+        "stopped",
+        desk.clock(),
+        text=storable(reason.strip()[:MAX_REASON]) or "no reason given",
+        actor=actor,
+    )
+    desk.store.append(DESK, lambda _, stop: None if stop else event)
+
+
+def resume_submission(desk: Desk, actor: str) -> None:
+    event = Event("resumed", desk.clock(), actor=actor)
+    desk.store.append(DESK, lambda _, stop: event if stop else None)
+
+
+def due_bid_named(desk: Desk, portfolio: str, auction: str, day: str | None) -> DueBid:
+    """With no day, the one whose gate is today."""
+    portfolios, now = desk.schedule.portfolios, desk.clock()
+    if portfolio not in portfolios:
+        raise NotFoundError(
+            f'no portfolio "{portfolio[:100]}"; {one_of(portfolio[:100], portfolios)}'
+        )
+    try:
+        delivery = None if day is None else date.fromisoformat(day)
+    except ValueError:
+        raise InvalidRequestError("write a day like 2026-12-22") from None
+    if delivery and abs(delivery - now.date()).days > 3660:
+        raise InvalidRequestError("the day is more than ten years from now")
+    if due := desk.schedule.for_today(portfolios[portfolio], auction, now, delivery):
+        return due
+    raise NotFoundError(f"{portfolios[portfolio].market} has no auction {auction[:20]!r}")
+
+
+def _supersede(
+    desk: Desk,
+    due: DueBid,
+    old: Revision,
+    actor: str,
+    draft: Draft,
+    check: Callable[[Events], None] = lambda events: None,
+) -> Revision:
+    def allowed(events: Events) -> bool:
+        _require_latest(desk, due, events, old.id)
+        check(events)
+        return True
+
+    made = {"created_at": desk.clock(), "inputs_hash": hash_of(old.id, draft.label)}
+    revision, _ = save(desk, draft.model_copy(update=made), allowed, actor)
+    with suppress(FileError):  # recorded and alerted, and tried again by the schedule
+        export(desk, revision)
+    return revision
+
+
+def _find(desk: Desk, number: int) -> tuple[DueBid, Revision]:
+    revision = desk.store.load(number)
+    if revision.draft.replay:
+        raise DecisionError(f"revision {number} is a replay, and is never sent")
+    if (due := desk.schedule.due_bid(revision.draft.slot)) is None:
+        raise DecisionError(f"the settings no longer have {revision.draft.slot}")
+    return due.as_known(desk.store.events(due.slot)), revision
+
+
+def _require_open(desk: Desk, due: DueBid) -> None:
+    if desk.clock() >= due.gate:
+        raise DecisionError(f"the gate closed at {in_words(due.gate)}")
+
+
+def _require_latest(desk: Desk, due: DueBid, events: Events, number: int) -> None:
+    _require_open(desk, due)
+    if events.latest is None or events.latest.revision != number:
+        newer = events.latest and events.latest.revision
+        raise DecisionError(f"revision {number} is superseded by revision {newer}")
+
+
+def _require_undecided(desk: Desk, due: DueBid, events: Events, number: int) -> None:
+    _require_latest(desk, due, events, number)
+    if ended := policy.ended_by(events):
+        what = {"withdraw": "withdrawn", "conflict": "overruled"}.get(ended.kind, ended.kind)
+        by = f" by {ended.actor}" if ended.actor else ""
+        raise DecisionError(f"revision {number} was {what}{by}; reopen it to decide again")
+    if approval := events.approval:
+        raise DecisionError(f"{approval.actor} has approved revision {number}; it can be withdrawn")
+
+
+def _reason(text: str) -> str:
+    if not 0 < len(text.strip()) <= MAX_REASON:
+        raise InvalidRequestError(f"give a reason, of at most {MAX_REASON:,} characters")
+    return storable(text.strip())

@@ -1,0 +1,81 @@
+"""The bids of the day behind and the day ahead, as the store has them."""
+
+from datetime import date, datetime, timedelta
+from typing import NamedTuple
+
+from stepbid.bidding.bids.revisions import Slot
+from stepbid.bidding.desk.ports import Desk
+from stepbid.bidding.market.auctions import DAY, local_day, midnight
+from stepbid.bidding.orders.events import DESK, Event, Events
+from stepbid.bidding.orders.schedule import DueBid
+from stepbid.bidding.orders.status import bid_status, if_nobody_acts, is_blocked, is_overdue
+from stepbid.config.markets import AUCTIONS
+
+
+class Entry(NamedTuple):
+    due: DueBid
+    events: Events
+    state: str
+    detail: str
+    overdue: bool
+    if_nobody_acts: str | None
+    """None once the gate has closed."""
+    needs_decision: bool
+
+    @property
+    def warnings(self) -> list[str]:
+        return list(self.events.latest.data["holds"].values()) if self.events.latest else []
+
+
+class Overview(NamedTuple):
+    now: datetime
+    stop: Event | None
+    entries: list[Entry]
+
+
+def overview(desk: Desk, behind: timedelta = DAY) -> Overview:
+    now, stop = desk.clock(), desk.store.stop()
+    bids = owed(desk, now - behind, now + DAY)
+    return Overview(now, stop, [entry_for(due, events, now, stop) for due, events in bids])
+
+
+def entry_for(due: DueBid, events: Events, now: datetime, stop: Event | None) -> Entry:
+    due = due.as_known(events)
+    state, detail = bid_status(due, events, now, stop)
+    overdue = is_overdue(due, events, now)
+    if now >= due.gate:
+        return Entry(due, events, state, detail, overdue, None, needs_decision=False)
+    stuck = state in ("sending", "withdrawing", "stopped") and (
+        now >= due.deadline or is_blocked(events)
+    )
+    waits = overdue or stuck or state in ("held", "failed", "refused", "conflict")
+    return Entry(due, events, state, detail, overdue, if_nobody_acts(due, events, now, stop), waits)
+
+
+def owed(desk: Desk, start: datetime, end: datetime) -> list[tuple[DueBid, Events]]:
+    """The bids, less the gates from before stepbid was asked to bid that kind of auction."""
+    now, bids = desk.clock(), desk.bids_between(start, end)
+    blank = {due.slot for due, events in bids if due.gate < now and not events}
+    began = desk.store.beginnings({slot.portfolio for slot in blank})
+
+    def first_gate(due: DueBid) -> datetime:
+        name, zone = due.portfolio.name, due.auction.rules.zone
+        today = midnight(local_day(now, zone), zone)
+        at_all = min(filter(None, (began.get((name, each)) for each in AUCTIONS)), default=today)
+        return began.get((name, due.auction.name)) or max(at_all, today)
+
+    return [(d, events) for d, events in bids if d.slot not in blank or d.gate >= first_gate(d)]
+
+
+def audit_trail(
+    desk: Desk, since: date | None = None, portfolio: str | None = None
+) -> list[tuple[Slot, Event]]:
+    """In order, for delivery from `since` on, which is yesterday unless given."""
+    if portfolio and not portfolio.isprintable():
+        return []
+    since = since or desk.clock().date() - DAY
+    trail = [
+        (s, e) for s, events in desk.store.events_since(since, portfolio).items() for e in events
+    ]
+    trail += [(DESK, e) for e in desk.store.events(DESK) if (since - e.at.date()).days <= 1]
+    return sorted(trail, key=lambda each: each[1].id)

@@ -1,0 +1,113 @@
+"""What every kind of revision goes through: the exchange's listing, the store, the disk."""
+
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import replace
+from datetime import datetime
+from pathlib import Path
+from typing import Any
+
+from stepbid.bidding.bids.blocks import Bid
+from stepbid.bidding.bids.formats import CancellingFormat
+from stepbid.bidding.bids.revisions import CANCEL_SUFFIX, Draft, Revision
+from stepbid.bidding.desk.ports import Desk
+from stepbid.bidding.errors import FileError, TransportError
+from stepbid.bidding.market.auctions import Auction, in_words
+from stepbid.bidding.orders.events import Event, Events
+from stepbid.bidding.orders.schedule import DueBid
+from stepbid.config.databases import Source
+from stepbid.config.portfolio import Portfolio
+
+
+def as_listed(desk: Desk, due: DueBid) -> tuple[Auction, dict[str, str]]:
+    """With the exchange's own ids and limits where there is one, or else a hold."""
+    if (exchange := desk.exchange_of(due.portfolio)) is None:
+        return due.auction, {}
+    try:
+        return due.auction.as_listed(exchange.listing(due.portfolio, due.auction)), {}
+    except TransportError as error:
+        return due.auction, {"unlisted": f"the auction could not be looked up: {error}"}
+
+
+def settings_of(desk: Desk, portfolio: Portfolio, auction: Auction) -> dict[str, Any]:
+    """To record with a revision. It holds no URL, and none of a plugin's options."""
+    source, rules = desk.settings.sources.get(portfolio.source), auction.rules
+    others = rules.areas.keys() - {portfolio.area}
+    return {
+        "portfolio": portfolio.model_dump(mode="json", by_alias=True),
+        "market": rules.model_dump(mode="json", exclude={"areas": set(others)}),
+        "source": source.model_dump(mode="json", by_alias=True, exclude={"url", "url_env"})
+        if isinstance(source, Source)
+        else {"type": source.type if source else portfolio.source},
+    }
+
+
+def save(
+    desk: Desk,
+    draft: Draft,
+    allowed: Callable[[Events], bool],
+    actor: str | None = None,
+    as_of: datetime | None = None,
+) -> tuple[Revision, bool]:
+    bid, now = draft.bid, desk.clock()
+    if (as_of or now) >= (gate := bid.auction.gate):
+        draft = draft.holding(late=f"the gate for {draft.day} closed at {in_words(gate)}")
+    while True:
+        sent = [] if draft.replay else _may_have_gone(desk, bid, desk.store.events(draft.slot))
+        final = _with_cancellations(desk, draft, bid, sent)
+        event = Event("drafted", now, text=final.label, actor=actor, data=final.summary._asdict())
+
+        def if_still_so(events: Events, sent: list[int] = sent) -> bool:
+            if _may_have_gone(desk, bid, events) != sent:
+                raise _MovedOnError
+            return allowed(events)
+
+        with suppress(_MovedOnError):
+            return desk.store.save(final, event, if_still_so)
+
+
+def export(desk: Desk, revision: Revision) -> tuple[list[Path], list[str]]:
+    """The files' paths, and notes for the operator."""
+
+    def record(event: Event) -> None:
+        def if_news(events: Events, stop: Event | None) -> Event | None:
+            last = events.last("exported", "unwritten", revision=revision.id)
+            return None if last and last.kind == event.kind else event
+
+        if not revision.draft.replay:
+            desk.store.append(revision.draft.slot, if_news)
+
+    event = Event("exported", desk.clock(), revision.id)
+    try:
+        result = desk.exporter.export(revision)
+    except FileError as error:
+        record(replace(event, kind="unwritten", text=str(error)))
+        raise
+    record(event)
+    return result
+
+
+class _MovedOnError(Exception):
+    """Another revision went out while the list of cancellations was being made."""
+
+
+def _may_have_gone(desk: Desk, bid: Bid, events: Events) -> list[int]:
+    """The revisions to cancel against. With no transport, a person may have sent any of them."""
+    if not isinstance(desk.formats(bid.auction.rules)[0], CancellingFormat):
+        return []
+    gone = events.all("sending" if bid.portfolio.transport else "drafted")
+    return sorted({event.intent.revision for event in gone})
+
+
+def _with_cancellations(desk: Desk, draft: Draft, bid: Bid, sent: list[int]) -> Draft:
+    portfolio, auction = bid.portfolio, bid.auction
+    market_format = desk.formats(auction.rules)[0]
+    if not sent or not isinstance(market_format, CancellingFormat):
+        return draft
+    earlier = [desk.store.load(number).draft.content for number in sent]
+    if not (listed := market_format.cancellations(earlier, draft.content, portfolio, auction)):
+        return draft
+    draft = draft.model_copy(update={"files": draft.files | {CANCEL_SUFFIX: listed}})
+    if portfolio.qse:
+        return draft
+    return draft.holding(cancel="blocks of an earlier revision must be cancelled; set qse")

@@ -1,0 +1,157 @@
+"""One series as intervals, made from stamped rows. Times are seconds since the epoch."""
+
+from collections import Counter
+from dataclasses import dataclass, field
+from datetime import datetime
+from typing import Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+from stepbid.bidding.errors import ConflictingReadingsError, SourceError
+from stepbid.bidding.market.auctions import in_words
+from stepbid.config.databases import Mapping
+from stepbid.solver.arrays import Floats, Ints
+
+HOUR = 3600
+_IMPOSSIBLE = 1e7  # as MW or as a price: a placeholder for no value
+_JITTER_SECONDS = 3
+_SETTLED = 8  # equal gaps in a row that show a resolution; fewer may be missing rows
+
+
+@dataclass(frozen=True, eq=False)
+class Readings:
+    """Finite values over intervals that are in order and do not overlap. Gaps stay gaps."""
+
+    start: Ints
+    end: Ints
+    value: Floats
+    left_out: Counter[str] = field(default_factory=Counter)
+    """Rows, by reason."""
+
+    def __len__(self) -> int:
+        return len(self.start)
+
+    def where(self, kept: NDArray[np.bool_], reason: str | None = None) -> Self:
+        left_out = self.left_out + Counter({reason: int((~kept).sum())} if reason else {})
+        return type(self)(self.start[kept], self.end[kept], self.value[kept], left_out)
+
+    def between(self, start: datetime, end: datetime) -> Self:
+        return self.where((self.start >= start.timestamp()) & (self.end <= end.timestamp()))
+
+    def at(self, instants: Ints) -> Floats:
+        """The value in force at each instant, or NaN."""
+        if not len(self):
+            return np.full(len(instants), np.nan)
+        row = np.searchsorted(self.start, instants, side="right") - 1
+        return np.where((row >= 0) & (instants < self.end[row]), self.value[row], np.nan)
+
+    def mean_over(self, start: Ints, end: Ints) -> Floats:
+        """The mean over each of these ordered intervals, or NaN where any part is missing."""
+        if not len(start):
+            return np.empty(0)
+        edges = np.sort(np.concatenate((self.start, self.end, start, end)), kind="stable")
+        edges = edges[np.diff(edges, prepend=edges[0] - 1) > 0]
+        pieces = np.append(self.at(edges[:-1]) * np.diff(edges), 0.0)
+        spans = np.searchsorted(edges, np.column_stack((start, end)).ravel())
+        # Rounded, so that equal prices stay equal and on their tick.
+        mean: Floats = np.add.reduceat(pieces, spans)[::2] / (end - start)
+        return mean.round(9)
+
+
+NOTHING = Readings(np.empty(0, np.int64), np.empty(0, np.int64), np.empty(0))
+
+
+def from_rows(
+    stamps: Ints, values: Floats, mapping: Mapping, start: int, end: int, left_out: Counter[str]
+) -> Readings:
+    """The intervals between `start` and `end`, in MW or per MWh. Later rows change no value."""
+    at_end = mapping.stamps == "end"
+    known = stamps <= end if at_end else stamps < end
+    left_out = left_out + Counter({"not yet known": int((~known).sum())})
+    # Rows before the window only help to tell the length of its first intervals.
+    stamps, values = _one_row_a_stamp(stamps[known], values[known], start)
+
+    lengths = _lengths(-stamps[::-1], mapping)[::-1] if at_end else _lengths(stamps, mapping)
+    if mapping.factor(1) != mapping.factor(2):
+        lengths = _without_brief_coarsening(lengths)
+    for length in np.unique(lengths[lengths > 0]):
+        values[lengths == length] *= mapping.factor(length / HOUR)
+
+    starts = stamps - lengths if at_end else stamps
+    readings = Readings(starts, starts + lengths, values, left_out).where(starts >= start)
+    readings = readings.where(readings.end <= end, "not yet known")
+    readings = readings.where(readings.end > readings.start, "of unclear length")
+    return possible(readings)
+
+
+def possible(readings: Readings) -> Readings:
+    readings = readings.where(np.isfinite(readings.value), "without a finite value")
+    return readings.where(np.abs(readings.value) < _IMPOSSIBLE, "of an impossible size")
+
+
+def on_the_minute(seconds: Floats | Ints) -> Floats:
+    """A meter's clock may be a moment off it. Other times are rounded to the second."""
+    minutes = (seconds / 60).round() * 60
+    return np.where(np.abs(seconds - minutes) <= _JITTER_SECONDS, minutes, seconds.round())
+
+
+def lengths_of(stamps: Ints) -> Ints:
+    """Of the intervals that these rising stamps start, or 0 where they do not tell."""
+    try:
+        return _lengths(stamps, Mapping(table=""))
+    except SourceError:
+        return np.zeros(len(stamps), np.int64)
+
+
+def _one_row_a_stamp(stamps: Ints, values: Floats, since: int) -> tuple[Ints, Floats]:
+    """Identical repeats count once, and a value beats a NULL."""
+    values = np.where(np.isfinite(values), values, np.nan)
+    order = np.lexsort((values, stamps))  # NaN last
+    stamps, values = stamps[order], values[order]
+    repeat = np.diff(stamps, prepend=np.iinfo(np.int32).min) == 0
+    if (clash := repeat & (np.diff(values, prepend=0) > 0) & (stamps >= since)).any():
+        row = clash.argmax()
+        raise ConflictingReadingsError(
+            f"both {values[row - 1]:.12g} and {values[row]:.12g} at {in_words(stamps[row])}; "
+            "set `where` or `version` to pick one"
+        )
+    return stamps[~repeat], values[~repeat]
+
+
+def _lengths(stamps: Ints, mapping: Mapping) -> Ints:
+    """The length of the interval that each stamp starts, or 0 where it cannot be told."""
+    declared, gaps = 60 * (mapping.interval_minutes or 0), np.diff(stamps)
+    if not len(gaps):
+        return np.full(len(stamps), declared)
+    if np.median(gaps) < declared:
+        raise SourceError(f"rows are closer together than interval_minutes = {declared // 60}")
+    lengths = np.full(len(stamps), declared) if declared else _resolutions(gaps)
+    # A row that the next one cuts short is off the grid, or is next to one that is.
+    return np.where(np.append(gaps, gaps[-1]) < lengths, 0, lengths)
+
+
+def _without_brief_coarsening(lengths: Ints) -> Ints:
+    """Quarter-hours with every other row lost look like half-hours, at half the MW."""
+    finest = np.minimum.accumulate(np.where(lengths, lengths, 24 * HOUR))
+    coarser = lengths > finest
+    return np.where(coarser & (lengths[coarser].sum() < 7 * 24 * HOUR), 0, lengths)
+
+
+def _resolutions(gaps: Ints) -> Ints:
+    """A series may change its resolution, and may miss rows.
+
+    A run of equal gaps settles the resolution; the rows between two runs that agree have it too.
+    """
+    sizes, counts = np.unique(gaps, return_counts=True)
+    if sizes[0] > HOUR:
+        raise SourceError("no two rows are within an hour of each other; set interval_minutes")
+
+    run = np.cumsum(np.diff(gaps, prepend=0) != 0)
+    settled = np.flatnonzero((np.bincount(run)[run] >= _SETTLED) & (gaps <= HOUR))
+    rows = np.arange(len(gaps) + 1)
+    if not len(settled):
+        return np.full(len(rows), sizes[counts[sizes <= HOUR].argmax()])
+    before = gaps[settled[np.maximum(np.searchsorted(settled, rows, side="right") - 1, 0)]]
+    after = gaps[settled[np.minimum(np.searchsorted(settled, rows), len(settled) - 1)]]
+    return np.where(before == after, before, 0)

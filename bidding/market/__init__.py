@@ -1,0 +1,1 @@
+"""Auctions, their delivery periods, and the local calendar."""

@@ -1,0 +1,1 @@
+"""The events of one bid, and what follows from them: its status, its next step, its alerts."""

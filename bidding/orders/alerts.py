@@ -1,0 +1,89 @@
+"""What a person should be told. Alerts follow from the events, so none is lost in a crash."""
+
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass
+from datetime import datetime
+
+from stepbid.bidding.bids.revisions import hash_of
+from stepbid.bidding.market.auctions import in_words
+from stepbid.bidding.orders import policy
+from stepbid.bidding.orders.events import Event, Events
+from stepbid.bidding.orders.schedule import DueBid
+from stepbid.bidding.orders.status import bid_status, if_nobody_acts, left_undone
+
+
+@dataclass(frozen=True)
+class Alert:
+    kind: str
+    message: str
+    due: DueBid | None = None
+    occasion: object = None
+    """Tells apart two alerts of one kind about one bid."""
+
+    @property
+    def id(self) -> str:
+        return hash_of(self.kind, self.due and str(self.due.slot), str(self.occasion))[:16]
+
+    @property
+    def fields(self) -> dict[str, str]:
+        fields = {"alert": self.kind, "id": self.id}
+        if self.due:
+            fields |= {key: str(value) for key, value in self.due.slot._asdict().items()}
+            fields["gate"] = self.due.gate.isoformat()
+        return fields
+
+    def __str__(self) -> str:
+        return f"{self.kind}: {f'{self.due.slot}: ' if self.due else ''}{self.message}"
+
+
+def untold(due: DueBid, events: Events, now: datetime, stop: Event | None) -> list[Alert]:
+    told = {event.data["id"] for event in events.all("alerted")}
+    alerts = [Alert(kind, text, due, occasion) for kind, text, occasion in _events(due, events)]
+    if now < due.gate:
+        alerts += (Alert(k, text, due, each) for k, text, each in _risks(due, events, now, stop))
+    elif undone := left_undone(due, events):
+        alerts.append(Alert("missed", undone, due, "in part"))
+    return list({alert.id: alert for alert in alerts if alert.id not in told}.values())
+
+
+def _events(due: DueBid, events: Events) -> Iterator[tuple[str, str, object]]:
+    for event in events:
+        if event.kind in ("refused", "conflict", "unwritten"):
+            yield event.kind, event.text, event.intent
+        elif event.kind == "failed":
+            cause = re.sub(r"\d+", "", event.text)  # its times change with every try
+            yield "failed", event.text, (cause, event.at >= due.due_at)
+        elif event.kind == "missed":
+            yield "missed", event.text, None
+            if found := events.last("accepted", "delivered", after=event.id):
+                yield "found", f"it was in after all: {found.text}", None
+        elif event.kind == "error" and event.data.get("changed"):
+            yield "changed", event.text, event.revision
+        elif event.kind == "drafted" and event.data["origin"] == "fallback":
+            yield "fallback", event.text, event.revision
+        elif event.kind == "sending" and not event.intent.withdrawal:
+            holds = events.summary(event).holds
+            if event.text == policy.UNDECIDED or (holds and not events.last("approved")):
+                warnings = "".join(f"; {hold}" for hold in holds.values())
+                yield "unreviewed", f"sent, as {event.text}{warnings}", event.revision
+
+
+def _risks(
+    due: DueBid, events: Events, now: datetime, stop: Event | None
+) -> Iterator[tuple[str, str, object]]:
+    state, detail = bid_status(due, events, now, stop)
+    gate = f"The gate is at {in_words(due.gate)}"
+    if state == "held" and events.latest:
+        text = f"{detail}. {gate}. If nobody acts, {if_nobody_acts(due, events, now, stop)}."
+        decided = events.last("approved", "rejected", "withdraw")
+        yield "held", text, (sorted(events.summary(events.latest).holds), decided and decided.id)
+
+    unsent = state in ("sending", "withdrawing", "stopped")
+    # A fallback that is made at the deadline should get a moment to go.
+    troubled = bool(detail) or now >= due.last_call
+    if now >= due.deadline and troubled and (unsent or not policy.is_settled(due, events)):
+        if policy.needs_fallback(due, events, now) and now < due.last_call:
+            return
+        if due.scheduled or events.latest:
+            yield "at-risk", f"{gate}, and it is still {state}. {detail}".strip(), None

@@ -1,0 +1,149 @@
+from datetime import UTC, date, datetime
+from zoneinfo import ZoneInfo
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy.optimize import linprog
+
+from stepbid.bidding.bids.curves import fit_day
+from stepbid.bidding.history.archive import Archive
+from stepbid.bidding.history.inputs import read_inputs
+from stepbid.bidding.market.calendar import Calendar
+from stepbid.bidding.models.blend import at_quantile, best_mix
+from stepbid.bidding.models.weighted import Similar, Timeline
+from tests.desks import portfolio_and_auction, readings, simulated
+
+END = datetime(2027, 1, 1, tzinfo=UTC)
+DAY = date(2026, 12, 22)
+
+
+def knowledge(series, day=DAY, features=None, **settings):
+    portfolio, auction = portfolio_and_auction(
+        day, "[markets.nordpool]\nperiod_minutes = 60", **settings
+    )
+    features = {name: readings(series.time, values) for name, values in (features or {}).items()}
+    portfolio = portfolio.model_copy(update={"features": dict.fromkeys(features, "")})
+    price, load = readings(series.time, series.price), readings(series.time, series.load)
+    archive = Archive(price, {"pumps": load}, features)
+    return read_inputs(archive, portfolio, auction, auction.gate), auction, portfolio
+
+
+def fitted(series, **options):
+    fits, choice = fit_day(*knowledge(series, **options), seconds=np.inf, in_lots=False)
+    return [fit.curve for fit in fits], choice
+
+
+def test_similar_periods_weighs_age_time_of_day_and_kind_of_day():
+    series = simulated(END, days=60)
+    known, *_ = knowledge(series, date(2026, 12, 30))
+    past = Timeline.of(known.recent, Calendar(ZoneInfo("Europe/Berlin"), "DE"))
+    weight = pd.Series(Similar(past, day_off=False).at(0.5).weight, series.time[: len(past.day)])
+
+    def of(day, hour):
+        return weight[pd.Timestamp(2026, 12, day, hour, tz="Europe/Berlin")]
+
+    assert of(8, 0) / of(22, 0) == pytest.approx(0.5)
+    assert of(21, 23) / of(22, 0) == pytest.approx(np.exp(-0.5), rel=0.003)
+    assert of(5, 0) / of(19, 0) == pytest.approx(0.5)
+    assert of(25, 0) / of(11, 0) == pytest.approx(2 * 0.3)  # Christmas, a Friday
+
+
+@pytest.mark.parametrize(("holidays", "expected"), [("DE", 5), ("none", 20)])
+def test_a_public_holiday_is_bid_like_a_weekend(holidays, expected):
+    series = simulated(END, days=100)
+    off = series.time.dt.tz_convert("Europe/Berlin").dt.day_of_week > 4
+    series["load"] = np.where(off, 5.0, 20.0)
+    curves, _ = fitted(series, day=date(2026, 12, 25), holidays=holidays)
+    assert curves[12](50) == pytest.approx(expected, abs=2)
+
+
+def test_the_flat_bids_are_the_last_weeks_mean_and_the_same_weekday():
+    series = simulated(END, days=40)
+    noon = series.set_index("time").load.at_time("11:00")
+    flat, week = (fitted(series, model=model)[0][12] for model in ("flat", "last-week"))
+    assert flat.levels == pytest.approx([noon["2026-12-14":"2026-12-20"].mean()])
+    assert week.levels == pytest.approx(noon["2026-12-15":"2026-12-15"].tolist())
+
+
+def test_auto_follows_a_price_response_and_records_its_evidence():
+    curves, choice = fitted(simulated(END, days=100))
+    assert np.array([curve([20, 80]) for curve in curves]) == pytest.approx(
+        np.tile([30, 10], (24, 1)), abs=1.5
+    )
+    assert choice.shares.get("linear", 0) < 0.1
+    assert sum(choice.shares.values()) == pytest.approx(1)
+    assert choice.errors_mw["similar"] < choice.errors_mw["linear"] / 2
+
+
+def test_auto_bids_flat_for_a_load_that_only_shares_its_peaks_with_price():
+    series = simulated(END, days=100)
+    shape = 20 + 10 * np.sin(series.time.dt.hour / 24 * 2 * np.pi)
+    series = series.assign(
+        load=shape + np.linspace(0, 5, len(series)), price=series.price + 5 * shape
+    )
+    curves, _ = fitted(series)
+    assert [curve(120) for curve in curves] == pytest.approx(
+        series.load[-241:-217].tolist(), abs=0.1
+    )
+    assert max(np.ptp(curve.levels) for curve in curves) < 0.1
+
+
+@pytest.mark.parametrize(
+    ("model", "days", "shares", "reason"),
+    [
+        ("auto", 19, {"similar"}, "fell back from auto: its record has"),
+        ("auto", 40, {"similar", "flat", "last-week"}, "too short for learned models"),
+        ("boosted", 22, {"similar"}, "too short to learn from"),
+    ],
+)
+def test_with_short_history_a_simple_model_bids_and_says_so(model, days, shares, reason):
+    _, choice = fitted(simulated(END, days=days), model=model)
+    assert set(choice.shares) <= shares
+    assert reason in choice.reason
+
+
+def test_with_no_recent_load_a_forecast_falls_back():
+    _, choice = fitted(simulated(datetime(2026, 11, 30, tzinfo=UTC), days=100))
+    assert (choice.fell_back, choice.shares) == (True, {"similar": 1})
+
+
+@pytest.mark.parametrize("model", ["auto", "boosted"])
+def test_a_feature_is_used_only_when_the_day_has_it(model):
+    series = simulated(END, days=100)
+    heating = np.random.default_rng(1).uniform(0, 40, 101)[(np.arange(len(series)) + 1) // 24]
+    series["load"] = heating + 5
+
+    curves, choice = fitted(series, features={"heating": heating}, model=model)
+    _, without = fitted(series[:-241], features={"heating": heating[:-241]}, model=model)
+
+    assert curves[12](50) == pytest.approx(heating[-229] + 5, abs=1.5)
+    assert (choice.features, without.features) == (["heating"], [])
+
+
+@pytest.mark.parametrize("load", [0.0, 7.0])
+@pytest.mark.parametrize("quantile", ["mean", 0.8])
+def test_a_constant_load_at_a_constant_price(load, quantile):
+    curves, _ = fitted(simulated(END, days=100).assign(load=load, price=30.0), quantile=quantile)
+    assert [curve.levels.tolist() for curve in curves] == [[pytest.approx(load)]] * 24
+
+
+def test_the_mix_is_near_the_least_absolute_error_of_a_linear_programme():
+    rng = np.random.default_rng(0)
+    load = rng.normal(size=300)
+    forecasts = load[:, None] + rng.standard_t(2, (300, 3)) * [1, 2, 6]
+    errors, slack = forecasts - load[:, None], -np.eye(300)
+    least = linprog(
+        [0] * 3 + [1] * 300,
+        np.block([[errors, slack], [-errors, slack]]),
+        np.zeros(600),
+        [[1] * 3 + [0] * 300],
+        [1],
+    ).fun
+    assert np.abs(errors @ best_mix(load, forecasts)).sum() == pytest.approx(least, rel=0.005)
+
+
+def test_the_margin_for_a_quantile_is_wide_only_where_forecasts_missed():
+    forecast = np.repeat([0.0, 100.0], 500)
+    load = forecast + np.append(np.zeros(500), np.linspace(-20, 20, 500))
+    assert at_quantile(np.array([0, 100]), 0.75, load, forecast) == pytest.approx([0, 110])
