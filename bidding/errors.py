@@ -47,6 +47,10 @@ class TransportError(StepbidError):
         self.retry_seconds = retry_seconds
 
 
+class AccessDeniedError(TransportError):
+    """The other side refused our credentials. Trying them again could lock the account."""
+
+
 class CalledOffError(StepbidError):
     """An order must not go after all."""
 
