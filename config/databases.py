@@ -41,6 +41,15 @@ class Mapping(Section):
     timezone: Zone | None = None
     stamps: Literal["start", "end"] = "start"
     interval_minutes: Annotated[int, Field(ge=1, le=1440)] | None = None
+    cumulative: bool = False
+    scale: Annotated[float, Field(allow_inf_nan=False)] = 1
+
+    @field_validator("scale")
+    @classmethod
+    def _not_zero(cls, scale: float) -> float:
+        if scale == 0:
+            raise ValueError("must not be 0")
+        return scale
 
     @model_validator(mode="after")
     def _table_or_query(self) -> Self:
@@ -68,6 +77,13 @@ class PriceMapping(Mapping):
         if energy not in ("MWh", "kWh") or not (currency or money == "ct"):
             raise ValueError('write a unit like "EUR/MWh", "EUR/kWh" or "ct/kWh"')
         return unit
+
+    @field_validator("cumulative")
+    @classmethod
+    def _no_register(cls, cumulative: bool) -> bool:
+        if cumulative:
+            raise ValueError("a price is no running total")
+        return cumulative
 
     @property
     def currency(self) -> str | None:

@@ -1,7 +1,7 @@
 """One series as intervals, made from stamped rows. Times are seconds since the epoch."""
 
 from collections import Counter
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import datetime
 from typing import Self
 
@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from stepbid.bidding.errors import ConflictingReadingsError, SourceError
+from stepbid.bidding.history.registers import energy_by_interval, moves_like_a_load
 from stepbid.bidding.market.auctions import in_words
 from stepbid.config.databases import Mapping
 from stepbid.solver.arrays import Floats, Ints
@@ -66,23 +67,40 @@ def from_rows(
     stamps: Ints, values: Floats, mapping: Mapping, start: int, end: int, left_out: Counter[str]
 ) -> Readings:
     """The intervals between `start` and `end`, in MW or per MWh. Later rows change no value."""
-    at_end = mapping.stamps == "end"
-    known = stamps <= end if at_end else stamps < end
+    known = stamps <= end if mapping.stamps == "end" or mapping.cumulative else stamps < end
     left_out = left_out + Counter({"not yet known": int((~known).sum())})
     # Rows before the window only help to tell the length of its first intervals.
     stamps, values = _one_row_a_stamp(stamps[known], values[known], start)
 
+    # One table may hold both registers and meters that give each interval's load.
+    is_register = mapping.cumulative and not moves_like_a_load(stamps, values)
+    readings = (_from_totals if is_register else _from_values)(stamps, values, mapping)
+    readings = replace(
+        readings, value=readings.value * mapping.scale, left_out=left_out + readings.left_out
+    )
+    readings = readings.where(readings.start >= start)
+    readings = readings.where(readings.end <= end, "not yet known")
+    readings = readings.where(readings.end > readings.start, "of unclear length")
+    return possible(readings)
+
+
+def _from_values(stamps: Ints, values: Floats, mapping: Mapping) -> Readings:
+    at_end = mapping.stamps == "end"
     lengths = _lengths(-stamps[::-1], mapping)[::-1] if at_end else _lengths(stamps, mapping)
     if mapping.factor(1) != mapping.factor(2):
         lengths = _without_brief_coarsening(lengths)
     for length in np.unique(lengths[lengths > 0]):
         values[lengths == length] *= mapping.factor(length / HOUR)
-
     starts = stamps - lengths if at_end else stamps
-    readings = Readings(starts, starts + lengths, values, left_out).where(starts >= start)
-    readings = readings.where(readings.end <= end, "not yet known")
-    readings = readings.where(readings.end > readings.start, "of unclear length")
-    return possible(readings)
+    return Readings(starts, starts + lengths, values)
+
+
+def _from_totals(stamps: Ints, totals: Floats, mapping: Mapping) -> Readings:
+    """A register counts energy, so a unit of kW means kWh."""
+    lengths = _lengths(stamps, mapping)
+    kept, energy, left_out = energy_by_interval(stamps, totals, lengths)
+    mw = energy[kept] * mapping.factor(1) * HOUR / lengths[kept]
+    return Readings(stamps[kept], (stamps + lengths)[kept], mw, left_out)
 
 
 def possible(readings: Readings) -> Readings:
