@@ -60,6 +60,7 @@ class Sftp(Remote):
     username: Name
     password_env: Variable | None = None
     key_file: Location | None = None
+    passphrase_env: Variable | None = None
     known_hosts: Location = Field(default=Path("~/.ssh/known_hosts"), validate_default=True)
     folder: str = "."
 
@@ -67,6 +68,8 @@ class Sftp(Remote):
     def _can_log_in(self) -> Self:
         if self.password_env is None and self.key_file is None:
             raise ValueError("give key_file or password_env")
+        if self.passphrase_env and self.key_file is None:
+            raise ValueError("passphrase_env unlocks a key, so give key_file")
         return self
 
 

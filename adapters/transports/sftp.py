@@ -2,15 +2,20 @@
 
 import logging
 import secrets
-from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+import socket
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager, contextmanager, suppress
+from functools import partial
 from io import BytesIO
 from pathlib import Path
 
 import paramiko
 
 from stepbid.adapters.connections.environment import scrubbed, secret
+from stepbid.adapters.connections.watchdog import time_limit
 from stepbid.adapters.transports.drop import Folder
+from stepbid.adapters.transports.known_hosts import KnownHost
+from stepbid.adapters.transports.sftp_login import Login
 from stepbid.bidding.errors import TransportError
 from stepbid.config.transports import Sftp
 
@@ -22,70 +27,74 @@ _QUIET.setLevel(logging.CRITICAL)
 @contextmanager
 def opened(settings: Sftp, home: Path) -> Iterator[Folder]:
     password = secret(settings.password_env) if settings.password_env else None
-    seconds, known_hosts = settings.timeout_seconds, home / settings.known_hosts
+    seconds = settings.timeout_seconds
     try:
-        with paramiko.SSHClient() as client:
-            client.set_log_channel(_QUIET.name)
-            client.load_system_host_keys(str(known_hosts))  # an unknown key is refused
-            client.connect(
-                settings.host,
-                settings.port,
-                settings.username,
-                password,  # also unlocks a key
-                key_filename=str(home / key) if (key := settings.key_file) else None,
-                allow_agent=False,
-                look_for_keys=False,
-                timeout=seconds,
-                banner_timeout=seconds,
-                auth_timeout=seconds,
-                channel_timeout=seconds,
-            )
-            yield _RemoteFolder(_start_sftp(client, seconds), settings.folder)
-    except paramiko.BadHostKeyException:
-        raise TransportError(
-            f"the key of {settings.host} is not the one in {known_hosts}"
-        ) from None
+        known = KnownHost(home / settings.known_hosts, settings.host, settings.port)
+        log_in = Login(settings, home, password)
+        with (
+            socket.create_connection((settings.host, settings.port), seconds) as line,
+            _connection(line, known) as connection,
+        ):
+            step = partial(time_limit, seconds, connection.close)
+            with step():
+                connection.start_client()
+                known.verify(connection.get_remote_server_key())
+            with step():
+                log_in(connection)
+            with step():
+                folder = _RemoteFolder(connection, settings.folder, step)
+            yield folder
     except (paramiko.SSHException, paramiko.SFTPError, OSError, EOFError, ValueError) as error:
         reason = scrubbed(str(error), [password or ""]) or type(error).__name__
         raise TransportError(f"SFTP to {settings.host}: {reason}") from None
 
 
-def _start_sftp(client: paramiko.SSHClient, seconds: float) -> paramiko.SFTPClient:
-    # `open_sftp` would wait for ever on a server that does not answer.
-    connection = client.get_transport()
-    assert connection
-    channel = connection.open_session(timeout=seconds)
-    channel.settimeout(seconds)
-    channel.invoke_subsystem("sftp")
-    return paramiko.SFTPClient(channel)
+def _connection(line: socket.socket, known: KnownHost) -> paramiko.Transport:
+    connection = paramiko.Transport(line)
+    connection.set_log_channel(_QUIET.name)
+    # paramiko's limits miss some waits, and report a slow login as a refused one. Ours apply.
+    connection.banner_timeout = connection.handshake_timeout = connection.auth_timeout = 3600
+    options = connection.get_security_options()
+    options.key_types = sorted(options.key_types, key=known.rank)
+    return connection
 
 
 class _RemoteFolder:
     identity = ""  # SFTP tells none, but the folder is never made by us
 
-    def __init__(self, sftp: paramiko.SFTPClient, path: str) -> None:
-        self._sftp = sftp
+    def __init__(
+        self,
+        connection: paramiko.Transport,
+        path: str,
+        step: Callable[[], AbstractContextManager[None]],
+    ) -> None:
+        channel = connection.open_session()
+        channel.invoke_subsystem("sftp")
+        self._sftp, self._step = paramiko.SFTPClient(channel), step
         try:
-            sftp.chdir(path)
+            self._sftp.chdir(path)
         except FileNotFoundError:
             raise FileNotFoundError(f"there is no folder {path}") from None
 
     def write(self, name: str, content: bytes) -> None:
         draft = f".{secrets.token_hex(8)}.tmp"
         try:
-            self._sftp.putfo(BytesIO(content), draft, confirm=True)
+            with self._step():
+                self._sftp.putfo(BytesIO(content), draft, confirm=True)
             if not self.has(name):  # a plain SFTP rename overwrites nothing
-                self._sftp.rename(draft, name)
+                self.rename(draft, name)
         finally:
-            with suppress(OSError):
+            with suppress(OSError), self._step():
                 self._sftp.remove(draft)
 
     def has(self, name: str) -> bool:
         try:
-            self._sftp.stat(name)
+            with self._step():
+                self._sftp.stat(name)
         except FileNotFoundError:
             return False
         return True
 
     def rename(self, old: str, new: str) -> None:
-        self._sftp.rename(old, new)
+        with self._step():
+            self._sftp.rename(old, new)
