@@ -1,11 +1,11 @@
 """HTTP calls that verify TLS, follow no redirect, and keep secrets out of what they report."""
 
 import json
-import logging
 import ssl
-from contextvars import ContextVar
 from dataclasses import dataclass
+from datetime import UTC, datetime
 from decimal import Decimal
+from email.utils import parsedate_to_datetime
 from functools import cache
 from pathlib import Path
 from time import monotonic
@@ -14,14 +14,12 @@ from typing import Any
 import httpx
 
 from stepbid.adapters.connections.environment import scrubbed
+from stepbid.adapters.connections.proxies import proxy_for, socks_time_limit
+from stepbid.adapters.connections.unlogged import unlogged
 from stepbid.bidding.errors import SettingsError, TransportError
-from stepbid.config.transports import Https, is_loopback
+from stepbid.config.transports import Https
 
 MAX_REPLY_BYTES = 50_000_000
-
-# httpx logs each URL, and a webhook's is a secret. A host's own calls are logged as before.
-_CALLING = ContextVar("calling", default=False)
-logging.getLogger("httpx").addFilter(lambda _: not _CALLING.get())
 
 
 @dataclass(frozen=True)
@@ -50,26 +48,26 @@ class Client:
 
     def call(self, method: str, url: str, doing: str, **options: Any) -> Reply:
         end, body = monotonic() + self._seconds, bytearray()
-        # A proxy from the environment would take a local call off this machine.
-        direct = is_loopback(httpx.URL(url).host)
-        calling = _CALLING.set(True)
+        trace = {"trace": socks_time_limit(self._seconds)}
         try:
             with (
                 httpx.Client(
-                    verify=self._tls or _usual_trust(), timeout=self._seconds, trust_env=not direct
+                    verify=self._tls or _usual_trust(),
+                    timeout=self._seconds,
+                    proxy=proxy_for(httpx.URL(url)),
+                    trust_env=False,
                 ) as client,
-                client.stream(method, url, **options) as response,
+                unlogged("httpx", "httpcore"),
+                client.stream(method, url, extensions=trace, **options) as response,
             ):
                 for chunk in response.iter_bytes():
                     body += chunk
                     if len(body) > MAX_REPLY_BYTES or monotonic() > end:
                         raise TransportError(f"{doing}: the reply is too long or too slow")
-        except httpx.TimeoutException:
+        except (httpx.TimeoutException, TimeoutError):
             raise TransportError(f"{doing}: no answer within {self._seconds:g} s") from None
         except httpx.HTTPError as error:
             raise TransportError(f"{doing}: {self.clean(error) or 'no answer'}") from None
-        finally:
-            _CALLING.reset(calling)
         return self._reply(response, bytes(body))
 
     def clean(self, text: object) -> str:
@@ -84,9 +82,27 @@ class Client:
         if isinstance(parsed, dict):
             said = (parsed.get(key) for key in ("title", "detail", "Message", "message", "errors"))
             reason = ": ".join(str(each) for each in said if each) or reason
-        wait = response.headers.get("Retry-After", "")
         words = f"HTTP {response.status_code} {self.clean(reason)[:300]}".strip()
-        return Reply(response.status_code, parsed, words, int(wait[:6]) if wait.isdecimal() else 0)
+        return Reply(response.status_code, parsed, words, _retry_seconds(response.headers))
+
+
+def _retry_seconds(headers: httpx.Headers) -> float:
+    wait = headers.get("Retry-After", "")
+    if wait.isdecimal():
+        return int(wait[:6])
+    if until := _instant(wait):
+        # By the server's own clock, which may differ from ours.
+        now = _instant(headers.get("Date", "")) or datetime.now(UTC)
+        return max(0, (until - now).total_seconds())
+    return 0
+
+
+def _instant(http_date: str) -> datetime | None:
+    try:
+        instant = parsedate_to_datetime(http_date)
+    except (ValueError, OverflowError):
+        return None
+    return instant if instant.tzinfo else instant.replace(tzinfo=UTC)
 
 
 def _trusting(ca_file: Path) -> ssl.SSLContext:
