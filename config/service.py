@@ -28,6 +28,7 @@ class Timing(Section):
 
 class Alerts(Https):
     webhook_url_env: Variable | None = None
+    apprise_urls_env: Variable | None = None
 
 
 class Account(Section):

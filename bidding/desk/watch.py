@@ -12,6 +12,7 @@ from stepbid.bidding.errors import StoreError, TransportError
 from stepbid.bidding.market.auctions import DAY, in_words
 from stepbid.bidding.orders import policy
 from stepbid.bidding.orders.alerts import Alert, untold
+from stepbid.bidding.orders.channels import ChannelDownError
 from stepbid.bidding.orders.events import Event, Events
 from stepbid.bidding.orders.schedule import DueBid
 from stepbid.bidding.orders.status import bid_status
@@ -94,11 +95,16 @@ class Watch:
             if alert.id not in self._tries:
                 log.warning("%s", alert, extra={"stepbid": alert.fields})
                 self._tries[alert.id] = 0
+        notify, failure = self._notify, None
         for alert in sorted(waiting, key=lambda alert: self._tries[alert.id]):
             try:
-                self._notify(alert)
+                notify(alert)
             except TransportError as error:
                 self._tries[alert.id] += 1
-                return error
-            self._told.add(alert.id)
-        return None
+                failure = failure or error
+                if not isinstance(error, ChannelDownError):
+                    break
+                notify = error.notify_others  # the one that is down waits for the next tick
+            if not failure:
+                self._told.add(alert.id)
+        return failure
