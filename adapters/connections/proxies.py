@@ -15,7 +15,7 @@ from urllib.request import getproxies
 import httpx
 
 from stepbid.adapters.connections.watchdog import time_limit
-from stepbid.bidding.errors import SettingsError
+from stepbid.bidding.errors import TransportError
 from stepbid.config.transports import is_loopback
 
 
@@ -30,9 +30,9 @@ def proxy_for(url: httpx.URL) -> httpx.Proxy | None:
     try:
         proxy = httpx.Proxy(address if "://" in address else f"http://{address}")
     except (ValueError, httpx.InvalidURL):
-        raise SettingsError(f"{variable} must be an http, https, socks5 or socks5h URL") from None
+        raise TransportError(f"{variable} must be an http, https, socks5 or socks5h URL") from None
     if proxy.url.scheme.startswith("socks") and not find_spec("socksio"):
-        raise SettingsError(f"{variable} names a SOCKS proxy, which needs `httpx[socks]` installed")
+        raise TransportError(f"{variable} is a SOCKS proxy, which needs `httpx[socks]` installed")
     return proxy
 
 

@@ -14,7 +14,7 @@ import pytest
 import trustme
 
 from stepbid.adapters.connections.https import Client
-from stepbid.bidding.errors import SettingsError, TransportError
+from stepbid.bidding.errors import TransportError
 from stepbid.config.transports import Https
 from tests.floor import web_server
 
@@ -137,7 +137,7 @@ def test_a_broken_socks_proxy_is_a_named_error(net, monkeypatch, stalls, reason)
 def test_a_proxy_that_cannot_be_used_is_named_and_not_bypassed(net, monkeypatch, scheme, reason):
     monkeypatch.setitem(sys.modules, "socksio", None)
     monkeypatch.setenv("ALL_PROXY", f"{scheme}://me:s3cret@{net.socks}")
-    with pytest.raises(SettingsError, match=f"ALL_PROXY .*{reason}") as raised:
+    with pytest.raises(TransportError, match=f"ALL_PROXY .*{reason}") as raised:
         net.post()
     assert "s3cret" not in str(raised.value)
     assert net.posts == []
