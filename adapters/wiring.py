@@ -26,7 +26,6 @@ from stepbid.adapters.workers import WorkerPool
 from stepbid.bidding.bids.formats import BidFormat
 from stepbid.bidding.bids.revisions import Revision
 from stepbid.bidding.desk.ports import Desk
-from stepbid.bidding.desk.review import read_back
 from stepbid.bidding.errors import SettingsError, SourceError, StoreError
 from stepbid.bidding.history.source import HistorySource
 from stepbid.bidding.orders.transport import Transport
@@ -106,7 +105,7 @@ class Wiring:
         self._transports |= {name: self._transport(name) for name in self.settings.transports}
 
     def _report(self, revision: Revision) -> bytes:
-        return bid_report(revision, read_back(self.desk, revision))
+        return bid_report(revision, self.desk.read_back(revision.draft))
 
     def _source(self, name: str, engine: sa.Engine | None) -> HistorySource:
         source = self.settings.sources[name]

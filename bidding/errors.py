@@ -2,6 +2,8 @@
 
 from stepbid.solver.errors import StepbidError as StepbidError
 
+UNTIL_RESTART = "It is not tried again: put that right, and restart stepbid"
+
 
 class SettingsError(StepbidError):
     """The settings cannot be read, or ask for what the market does not allow."""
@@ -49,6 +51,18 @@ class TransportError(StepbidError):
 
 class AccessDeniedError(TransportError):
     """The other side refused our credentials. Trying them again could lock the account."""
+
+
+class NotListedError(TransportError):
+    """The exchange answered, and this portfolio cannot bid in the auction."""
+
+
+class NoSuchAuctionError(NotListedError):
+    """The exchange does not list the auction, or has cancelled it."""
+
+
+class NotTakenError(TransportError):
+    """The other side turned the request away unread, so it has made no order."""
 
 
 class CalledOffError(StepbidError):

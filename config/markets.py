@@ -24,6 +24,8 @@ _DAY = re.compile(r"\d{4}-\d\d-\d\d")
 
 class Area(Section):
     product: Name
+    region: Name = "CORE"
+    """Whose intraday auctions it takes part in."""
     holidays: str = "none"
 
 

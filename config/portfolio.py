@@ -107,6 +107,7 @@ class Portfolio(Strategy):
     qse: Name | None = None
     auctions: tuple[AuctionName, ...] | None = None
     follows: Literal["intraday", "day-ahead"] = "intraday"
+    other_volume: Literal["hold", "net", "ignore"] = "hold"
 
     transport: str | None = None
     review: Literal["required", "on-warning", "never"] = "on-warning"
@@ -115,7 +116,9 @@ class Portfolio(Strategy):
 
     max_buy_price: Decimal | None = None
     min_sell_price: Decimal | None = None
+    max_sell_mw: Annotated[float, Field(ge=0)] | None = None
     max_daily_mwh: Positive | None = None
+    max_daily_cost: Positive | None = None
     min_coverage: Annotated[float, Field(ge=0, le=1)] = 0.8
     max_data_age_hours: Positive = 48
     max_change: Positive = 0.5

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator
+from contextlib import suppress
 from datetime import datetime
 from functools import partial
 from typing import TYPE_CHECKING, Annotated
@@ -58,23 +59,53 @@ def _tests(
     for name, transport in wiring.desk.transports.items():
         if test := getattr(transport, "check", None):
             yield f'transport "{name}"', test
-    if alert or settings.alerts.webhook_url_env:
-        yield "webhook", partial(_test_webhook, wiring, alert)
+    if alert or settings.alerts.webhook_url_env or settings.alerts.apprise_urls_env:
+        yield "alerts", partial(_test_alerts, wiring, alert)
     for portfolio in settings.portfolios:
         yield f'portfolio "{portfolio.name}"', partial(_inspect, wiring, portfolio, now)
+        if wiring.desk.exchange_of(portfolio):
+            yield (
+                f'portfolio "{portfolio.name}" at the exchange',
+                partial(_listed, wiring, portfolio),
+            )
 
 
-def _test_webhook(wiring: Wiring, post: bool) -> tuple[list[str], list[str]]:
-    from stepbid.adapters.service.webhook import Notifier
+def _listed(wiring: Wiring, portfolio: Portfolio) -> tuple[list[str], list[str]]:
+    """In an auction of each kind that it bids in: tomorrow's, or else today's."""
+    from stepbid.bidding.errors import NoSuchAuctionError
+    from stepbid.bidding.market.auctions import DAY
+
+    desk, findings, warnings = wiring.desk, [], list[str]()
+    exchange, now = desk.exchange_of(portfolio), desk.clock()
+    assert exchange
+    for name in wiring.settings.scheduled_auctions(portfolio):
+        for at in now + DAY, now:
+            due = desk.schedule.for_today(portfolio, name, at)
+            assert due
+            with suppress(NoSuchAuctionError):
+                listing = exchange.listing(portfolio, due.auction)
+                minutes = listing.period_minutes or due.auction.rules.period_minutes
+                findings.append(f"{name} is {listing.auction_id}, in periods of {minutes} minutes")
+                warnings += listing.warnings
+                break
+        else:
+            warnings.append(f"it lists no {name} auction in {portfolio.area} today or tomorrow")
+    return findings, list(dict.fromkeys(warnings))
+
+
+def _test_alerts(wiring: Wiring, post: bool) -> tuple[list[str], list[str]]:
+    from stepbid.adapters.service.notifier import Notifier
     from stepbid.bidding.errors import SettingsError
     from stepbid.bidding.orders.alerts import Alert
 
-    if wiring.settings.alerts.webhook_url_env is None:
-        raise SettingsError("alerts.webhook_url_env is not set")
     notify = Notifier(wiring.settings.alerts, wiring.folder, wiring.desk.clock)
+    if not (channels := ", ".join(notify.channels)):
+        raise SettingsError("alerts.webhook_url_env is not set, and nor is apprise_urls_env")
     if post:
         notify(Alert("test", "this is `stepbid check`", occasion=wiring.desk.clock()))
-    return ["a test alert was posted" if post else "--alert posts a test alert"], []
+    return [
+        f"{'a test alert was posted' if post else '--alert posts a test alert'} to {channels}"
+    ], []
 
 
 def _inspect(wiring: Wiring, portfolio: Portfolio, now: datetime) -> tuple[list[str], list[str]]:

@@ -42,7 +42,7 @@ def say_review(review: Review, period: int | None) -> None:
         ("Gate", f"{view.auction.gate.astimezone(rules.zone):%Y-%m-%d %H:%M %Z}"),
         ("If nobody acts", entry.if_nobody_acts if entry and review.is_latest else None),
         ("Made as", draft.label),
-        *(("Warning", hold) for hold in draft.holds.values()),
+        *(("Warning", hold) for hold in review.holds.values()),
         *(("Changed on disk", path.name) for path in review.changed_files),
         ("Model", draft.model),
         ("Data", f"{draft.history_days:.0f} days, {draft.coverage:.1%} covered"),

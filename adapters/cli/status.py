@@ -9,17 +9,19 @@ from stepbid.adapters.cli.terminal import complain, tell
 
 
 def status(config: Config = DEFAULT_CONFIG, as_json: Json = False) -> None:
-    """Show the bids from a day ago to a day ahead. Exit 1 if one is overdue or was missed."""
+    """Show the bids from a day ago to a day ahead. Exit 1 if one is overdue, failing or missed."""
     from stepbid.adapters.cli.listings import say_board
     from stepbid.adapters.wiring import Wiring
     from stepbid.bidding.desk.overview import overview
+    from stepbid.bidding.orders.status import is_gone
 
     with Wiring(config, store_only=True) as wiring:
         seen = overview(wiring.desk)
     say_board(seen, as_json=as_json)
     overdue = [entry for entry in seen.entries if entry.overdue]
     for entry in overdue:
-        complain(f"{entry.due.slot} is {'missed' if entry.state == 'missed' else 'overdue'}")
+        trouble = "failing" if entry.failing else "gone" if is_gone(entry.events) else "overdue"
+        complain(f"{entry.due.slot} is {'missed' if entry.state == 'missed' else trouble}")
     raise typer.Exit(1 if overdue else 0)
 
 

@@ -128,12 +128,12 @@ def _contract_id(portfolio: Portfolio, auction: Auction, period: Period) -> str:
 
 
 def _identifier(pattern: str, portfolio: Portfolio, auction: Auction) -> str:
+    rules, area = auction.rules, auction.rules.areas.get(str(portfolio.area))
+    product = rules.product or rules.areas[str(portfolio.area)].product
     return (
-        pattern.replace("{gate_day}", f"{local_day(auction.gate, auction.rules.zone):%Y%m%d}")
+        pattern.replace("{gate_day}", f"{local_day(auction.gate, rules.zone):%Y%m%d}")
         .replace("{day}", f"{auction.day:%Y%m%d}")
-        .replace(
-            "{product}", auction.rules.product or auction.rules.areas[str(portfolio.area)].product
-        )
+        .replace("{product}", product.replace("{region}", area.region) if area else product)
     )
 
 

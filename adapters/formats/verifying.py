@@ -24,7 +24,7 @@ from stepbid.config.portfolio import Portfolio
 from stepbid.config.settings import Settings
 
 MAX_MEGABYTES = 20
-_LIMITS = {"max_load_mw", "max_buy_price", "min_sell_price"}
+_LIMITS = {"max_load_mw", "max_sell_mw", "max_buy_price", "min_sell_price"}
 _BY_FIRST_SIGN: dict[str, OwnFormat] = {"{": NordPoolJson(), "<": ErcotXml()}
 
 

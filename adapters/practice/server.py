@@ -8,7 +8,7 @@ from datetime import datetime
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from threading import Lock, Thread
 from typing import Any, Literal, Self
-from urllib.parse import parse_qsl, unquote, urlsplit
+from urllib.parse import parse_qs, parse_qsl, unquote, urlsplit
 
 from pydantic import BaseModel, ConfigDict, Field
 
@@ -71,7 +71,7 @@ class PracticeServer(ThreadingHTTPServer):
 
     def _route(self, method: str, target: str, authorization: str, body: bytes) -> Answer:
         url, exchange = urlsplit(target), self.exchange
-        query = dict(parse_qsl(url.query))
+        query = parse_qs(url.query)
         match method, *map(unquote, url.path.strip("/").split("/")):
             case "POST", "token":
                 return 200, self._grant(authorization, dict(parse_qsl(body.decode())))
@@ -87,12 +87,13 @@ class PracticeServer(ThreadingHTTPServer):
                 user = self._user(authorization)
 
         def asked_for(rows: list[dict[str, Any]]) -> list[dict[str, Any]]:
-            rows = [row for row in rows if query.get("portfolios") in (None, row["portfolio"])]
-            return [row for row in rows if query.get("areas") in (None, row["areaCode"])]
+            for name, field in ("portfolios", "portfolio"), ("areas", "areaCode"):
+                rows = [row for row in rows if name not in query or row[field] in query[name]]
+            return rows
 
         match call:
             case "GET", "auctions":
-                span = (query[key] for key in ("closeBiddingFrom", "closeBiddingTo"))
+                span = (query[key][0] for key in ("closeBiddingFrom", "closeBiddingTo"))
                 return 200, exchange.auctions(*map(datetime.fromisoformat, span))
             case "GET", "auctions", name:
                 return 200, exchange.auction(name)

@@ -27,6 +27,7 @@ class BidState(BaseModel):
     needs_decision: bool
     if_nobody_acts: str | None
     overdue: bool
+    failing: bool = Field(description="Whether the other side has been out of reach for a while.")
     revision: int | None
     live_revision: int | None
 
@@ -122,7 +123,7 @@ class RevisionDocument(BaseModel):
     @classmethod
     def of(cls, review: Review) -> Self:
         revision, draft = review.revision, review.revision.draft
-        shared = {"portfolio", "auction", "day", "origin", "label", "holds", "notes", "coverage"}
+        shared = {"portfolio", "auction", "day", "origin", "label", "notes", "coverage"}
         return cls(
             **draft.model_dump(include=shared),
             revision=revision.id,
@@ -130,6 +131,7 @@ class RevisionDocument(BaseModel):
             state=review.state,
             is_latest=review.is_latest,
             bid=BidState.of(review.entry) if review.entry else None,
+            holds=review.holds,
             actions=review.actions,
             model=draft.model,
             most_mwh=most_mwh(review.bid),

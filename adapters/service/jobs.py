@@ -1,4 +1,4 @@
-"""The three jobs of a running desk. They are apart so that a slow one holds up no other."""
+"""The jobs of a running desk. They are apart so that a slow one holds up no other."""
 
 import logging
 from collections.abc import Callable
@@ -9,10 +9,11 @@ from threading import Lock
 from time import monotonic
 
 from stepbid.adapters.connections.environment import secret
-from stepbid.adapters.service.webhook import Notifier
+from stepbid.adapters.service.notifier import Notifier
 from stepbid.adapters.wiring import Wiring
 from stepbid.bidding.bids.revisions import Slot
 from stepbid.bidding.desk import bid, send
+from stepbid.bidding.desk.reconcile import Reconciler
 from stepbid.bidding.desk.watch import Watch
 from stepbid.bidding.errors import StepbidError
 from stepbid.config.settings import Settings
@@ -26,8 +27,14 @@ class Service:
     def __init__(self, wiring: Wiring) -> None:
         _require_secrets(wiring.settings)
         self.desk = replace(wiring.desk, memories={})
-        watch = Watch(self.desk, Notifier(wiring.settings.alerts, wiring.folder, self.desk.clock))
-        self._work = {"fit": self._fit, "send": self._send, "watch": watch.look}
+        notify = Notifier(wiring.settings.alerts, wiring.folder, self.desk.clock)
+        reconciler = Reconciler(self.desk)
+        self._work = {
+            "fit": self._fit,
+            "reconcile": reconciler.look,
+            "send": self._send,
+            "watch": Watch(self.desk, notify, reconciler.alerts).look,
+        }
         self._running = {name: Lock() for name in self._work}
         self._ticked = dict.fromkeys(self._work, monotonic())
         self._trouble: dict[str, str] = {}

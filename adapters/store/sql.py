@@ -74,6 +74,11 @@ class SqlStore:
         with self.transaction() as connection:
             return journal.events_by_slot(connection, tables.events.c.day >= since, *only)
 
+    def portfolios_on(self, day: date) -> set[str]:
+        query = sa.select(tables.events.c.portfolio).filter_by(day=day).distinct()
+        with self.transaction() as connection:
+            return set(connection.scalars(query))
+
     def stop(self) -> Event | None:
         with self.transaction() as connection:
             return journal.stop(connection)

@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import Protocol
 
 from stepbid.adapters.files.atomic import sync_folder, write_together
-from stepbid.bidding.errors import TransportError
+from stepbid.bidding.errors import UNTIL_RESTART, AccessDeniedError, TransportError
 from stepbid.bidding.orders.transport import Order, Receipt
 
 
@@ -30,7 +30,8 @@ class Folder(Protocol):
 
 class Drop:
     def __init__(self, opened: Callable[[], AbstractContextManager[Folder]], place: str) -> None:
-        self._opened, self._place = opened, place
+        self._open, self._place = opened, place
+        self._denied: str | None = None
 
     def send(self, order: Order) -> Receipt:
         with self._opened() as folder:
@@ -54,6 +55,18 @@ class Drop:
     def check(self) -> None:
         with self._opened():
             pass
+
+    @contextmanager
+    def _opened(self) -> Iterator[Folder]:
+        """A login that was refused is not tried again, as that could lock the account."""
+        if self._denied:
+            raise AccessDeniedError(self._denied)
+        try:
+            with self._open() as folder:
+                yield folder
+        except AccessDeniedError as error:
+            self._denied = f"{str(error).rstrip('.')}. {UNTIL_RESTART}"
+            raise AccessDeniedError(self._denied) from None
 
     def _require_same(self, folder: Folder, order: Order) -> None:
         if order.earlier_try not in (None, folder.identity):

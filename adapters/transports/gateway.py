@@ -20,6 +20,9 @@ _OUTCOMES: dict[str, Outcome] = {
 
 
 class HttpsGateway:
+    reads_back = True
+    """It answers for a key long after the send, so a bid that it drops can be noticed."""
+
     def __init__(self, settings: Gateway, folder: Path) -> None:
         self._settings, self._client = settings, Client(settings, folder)
 

@@ -1,194 +1,263 @@
 """Orders at Nord Pool's Auction API.
 
-It has no idempotency key. So we list before and after every write, and know our own order by its
-curves: one that matches nothing we sent is a person's, and is left alone.
+It has no idempotency key. So we list before and after every write, and know our own orders by
+their curves: one that matches nothing we ever sent is a person's, and is left alone.
 """
 
 import json
-from datetime import UTC, datetime, timedelta
+from collections import defaultdict
+from collections.abc import Collection, Iterable, Iterator, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, replace
 from decimal import Decimal
+from functools import partial
 from urllib.parse import quote
 
 import numpy as np
 
 from stepbid.adapters.connections.https import Reply
 from stepbid.adapters.transports import nordpool_replies as api
+from stepbid.adapters.transports.nordpool_auctions import details_of, listing_from, look_up
 from stepbid.adapters.transports.nordpool_session import Session, parsed
-from stepbid.bidding.errors import CalledOffError, TransportError, UnknownPositionError
+from stepbid.bidding.bids.revisions import hash_of
+from stepbid.bidding.errors import (
+    NoSuchAuctionError,
+    NotTakenError,
+    TransportError,
+    UnknownPositionError,
+)
 from stepbid.bidding.history.readings import NOTHING, Readings
-from stepbid.bidding.market.auctions import Auction, Listing, in_words
-from stepbid.bidding.orders.transport import Order, Receipt
+from stepbid.bidding.market.auctions import Auction, Listing
+from stepbid.bidding.orders.events import CREATE
+from stepbid.bidding.orders.transport import Answer, Order, Trades
 from stepbid.config.portfolio import Portfolio
 
-_NEAR = timedelta(hours=1)  # the day's gates are at least three hours apart
+PORTFOLIOS_A_REQUEST = 50
+AnyOrder = api.CurveOrder | api.BlockOrder
+
+
+@dataclass(frozen=True)
+class _Book:
+    """The orders of one portfolio and area in one auction."""
+
+    ours: list[tuple[api.CurveOrder, int]]
+    """Those that are live, with their revisions. The one to keep comes first."""
+    others: list[AnyOrder]
+    cancelled: list[api.CurveOrder]
+    mark: str
 
 
 class NordPoolApi:
     def __init__(self, session: Session) -> None:
         self._session = session
 
-    def send(self, order: Order) -> Receipt:
-        if receipt := self._judge(order, found := self._orders_for(order)):
-            return receipt
-        ours = next((each for each in found if each.is_active), None)
-        if order.withdrawal:
-            assert ours
-            reply = self._replace(ours, [], order)
-        elif ours:
-            curves = json.loads(order.content)["curves"]
-            assert curves, "an empty list would cancel the order"
-            reply = self._replace(ours, curves, order)
-        else:
-            reply = self._session.call("POST", "/curveorders", order.commit, content=order.content)
+    def send(self, order: Order) -> Answer:
+        book = self._book(order)
+        answer = self._answer(order, book)
+        if answer.outcome == "conflict" or _is_done(order, answer):
+            return answer
+        if not book.ours and (in_the_way := _in_the_way(order, book)):
+            return replace(self._conflict(in_the_way[0], "placed"), mark=book.mark)
 
+        for reply in self._writes(order, book):
+            if not reply.ok:
+                break
         refused = reply.status in (400, 422)
         if not reply.ok and not refused:
-            raise reply.failure("sending the order")
+            kind = NotTakenError if reply.status in (401, 404, 429) else TransportError
+            raise kind(f"sending the order: {reply.words}", reply.retry_seconds)
         # Also after a refusal, whose cause may be that a lost try has arrived after all.
-        if receipt := self.find(order):
-            return receipt
-        if refused:
-            return Receipt("refused", reply.words)
+        answer = self._answer(order, self._book(order, reply))
+        if answer.outcome == "conflict" or _is_done(order, answer):
+            return answer
+        if refused and not answer.doubles:
+            return Answer("refused", reply.words)
         raise TransportError(f"the order does not read back as sent, after HTTP {reply.status}")
 
-    def find(self, order: Order) -> Receipt | None:
-        return self._judge(order, self._orders_for(order))
+    def find(self, order: Order) -> Answer:
+        return self._answer(order, self._book(order))
+
+    def marks(self, auction_id: str, portfolios: Sequence[str]) -> dict[tuple[str, str], str]:
+        found = defaultdict(list)
+        for first in range(0, len(portfolios), PORTFOLIOS_A_REQUEST):
+            names = portfolios[first : first + PORTFOLIOS_A_REQUEST]
+            for each in self._orders(auction_id, portfolios=names):
+                if each.portfolio in names:
+                    found[each.portfolio, each.area_code].append(each)
+        return {whose: _mark(orders) for whose, orders in found.items()}
 
     def check(self) -> None:
         self._session.token()
 
     def listing(self, portfolio: Portfolio, auction: Auction) -> Listing:
-        details = self._details(portfolio, auction)
-        if details.state == "Cancelled":
-            raise TransportError(f"{self._session.clean(details.id)} is cancelled")
-        members = [each for each in details.portfolios if each.name == portfolio.name]
-        area = next((a for each in members for a in each.areas if a.code == portfolio.area), None)
-        if area is None:
-            raise TransportError(f'it has no portfolio "{portfolio.name}" in {portfolio.area}')
-        currency = auction.rules.currency
-        limits = next((each for each in details.currencies if each.currency_code == currency), None)
-        if limits is None or members[0].currency not in (None, currency):
-            raise TransportError(f'portfolio "{portfolio.name}" does not trade in {currency}')
-        contracts = _contracts(details, portfolio)
-        return Listing(
-            details.id,
-            tuple(contracts[period.start, period.end] for period in auction.periods),
-            details.close_for_bidding.astimezone(UTC),
-            limits.min_price,
-            limits.max_price,
-            area.curve_min_volume_limit,
-            area.curve_max_volume_limit,
-        )
+        return listing_from(look_up(self._session, portfolio, auction), portfolio, auction)
 
-    def traded(self, portfolio: Portfolio, auction: Auction) -> Readings:
-        details = self._details(portfolio, auction)
-        if details.state == "Cancelled":
-            return NOTHING
-        unpublished = UnknownPositionError(f"the results of {auction.name} are not final yet")
-        if details.state != "ResultsPublished":
-            raise unpublished
-        path, whose = f"/auctions/{quote(details.id, safe='')}/trades", _whose(portfolio)
-        reply = self._session.call("GET", path, params=whose)
-        results = [] if reply.status == 404 else parsed(reply, list[api.Trades], f"GET {path}")
-        ours = [each.trades for each in results if _is_of(portfolio, each)]
-        # Silence means no trade only where there was no order.
-        if (not ours or None in ours) and any(
-            o.is_active for o in self._orders(details.id, portfolio)
-        ):
-            raise UnknownPositionError(f"the exchange gives no result for the {auction.name} order")
-        trades = [trade for each in ours for trade in each or ()]
-        if any(trade.status != "Final" or trade.side not in ("Buy", "Sell") for trade in trades):
-            raise unpublished
-        return _net(trades, auction)
-
-    def _judge(self, order: Order, found: list[api.CurveOrder]) -> Receipt | None:
-        """None if the order is still to be sent."""
-        active = [each for each in found if each.is_active]
-        wanted = {} if order.withdrawal else _request(order.content).points
-        known = [wanted, *(_request(content).points for content in order.sent_before)]
-        for each in active:
-            if each.points not in known:
-                return self._conflict(each, "placed or changed")
-        if not active:
-            if order.withdrawal:
-                return Receipt("accepted", "no order is left at the exchange")
-            # One that was cancelled before we sent anything is not ours.
-            since = order.first_sent
-            gone = [
-                o
-                for o in found
-                if since and (order.replaces or not o.modified or o.modified > since)
-            ]
-            return self._conflict(gone[-1], "cancelled") if gone else None
-
-        kept, *doubles = sorted(active, key=lambda each: each.points != wanted)
-        for each in doubles:
+    def traded(self, portfolio: Portfolio, auction: Auction, ours: Collection[str]) -> Trades:
+        nothing = Trades(*[_net([], auction)] * 2)
+        if auction.listing:
+            details = details_of(self._session, auction.listing.auction_id)
+        else:
             try:
-                reply = self._replace(each, [], order)
-            except CalledOffError as error:
-                return Receipt("conflict", f"{len(active)} orders of ours are live, and {error}")
-            if not reply.ok:
-                raise reply.failure("cancelling a double")
-        if kept.points != wanted:
-            return None
-        number, state = map(self._session.clean, (kept.order_id, kept.state))
-        words = f"order {number} is {state}"
-        return Receipt("pending" if state in ("New", "None") else "accepted", words, number)
+                details = look_up(self._session, portfolio, auction)
+            except NoSuchAuctionError:
+                return nothing
+        if details.state == "Cancelled":
+            return nothing
 
-    def _conflict(self, found: api.CurveOrder, verb: str) -> Receipt:
-        number, who = map(self._session.clean, (found.order_id, found.modifier or "someone"))
-        return Receipt("conflict", f"order {number} was {verb} at the exchange by {who}", number)
+        results = None
+        if details.state == "ResultsPublished":
+            path = f"/auctions/{quote(details.id, safe='')}/trades"
+            reply = self._session.call("GET", path, params=_whose(portfolio))
+            if reply.status != 404:
+                listed = parsed(reply, list[api.Trades], f"GET {path}")
+                results = [each for each in listed if _is_of(portfolio, each)]
+        if results is None or any(each.trades is None for each in results):
+            if not any(each.is_active for each in self._orders_of(details.id, portfolio)):
+                return nothing
+            if details.state == "ResultsPublished":
+                raise UnknownPositionError(
+                    f"the exchange gives no result for the {auction.name} order"
+                )
+        trades = [trade for each in results or () for trade in each.trades or ()]
+        if results is None or any(
+            t.status != "Final" or t.side not in ("Buy", "Sell") for t in trades
+        ):
+            raise UnknownPositionError(f"the results of {auction.name} are not final yet")
+
+        own = [each for each in results if ours and each.order_id in (None, *ours)]
+        others = [each for each in results if each not in own]
+        return Trades(_net(own, auction) if own else NOTHING, _net(others, auction))
+
+    def _writes(self, order: Order, book: _Book) -> Iterator[Reply]:
+        """At least one, as the book is not as it should be."""
+        for extra, _ in book.ours[0 if order.withdrawal else 1 :]:
+            yield self._replace(extra, [], order)
+        if not book.ours:
+            commit = partial(order.commit, CREATE)
+            whose = f"{order.portfolio.name} {order.auction.name} {order.auction.day}"
+            yield self._session.call("POST", "/curveorders", commit, whose, content=order.content)
+        elif not order.withdrawal and book.ours[0][1] != order.revision:
+            curves = json.loads(order.content)["curves"]
+            assert curves, "an empty list would cancel the order"
+            yield self._replace(book.ours[0][0], curves, order)
 
     def _replace(self, found: api.CurveOrder, curves: list[object], order: Order) -> Reply:
         path, body = f"/curveorders/{quote(found.order_id, safe='')}", {"curves": curves}
         return self._session.call("PATCH", path, order.commit, json=body | {"comment": None})
 
-    def _orders_for(self, order: Order) -> list[api.CurveOrder]:
-        listing = order.auction.listing or self._details(order.portfolio, order.auction)
-        auction_id = listing.auction_id if isinstance(listing, Listing) else listing.id
-        return self._orders(auction_id, order.portfolio)
+    def _book(self, order: Order, reply: Reply | None = None) -> _Book:
+        """A list may lag behind a write. So an order that we know of is not taken to be absent."""
+        assert order.auction.listing
+        found = self._orders_of(order.auction.listing.auction_id, order.portfolio)
+        mark, listed = _mark(found), {each.order_id for each in found}
+        if reply:
+            with suppress(TransportError):
+                if (written := parsed(reply, api.CurveOrder, "")).order_id not in listed:
+                    found.append(written)
+                    listed.add(written.order_id)
+        if order.replaces and order.replaces not in listed:
+            path = f"/curveorders/{quote(order.replaces, safe='')}"
+            if (own := self._session.call("GET", path)).status != 404:
+                found.append(parsed(own, api.CurveOrder, f"GET {path}"))
 
-    def _orders(self, auction_id: str, portfolio: Portfolio) -> list[api.CurveOrder]:
-        path = f"/auctions/{quote(auction_id, safe='')}/orders"
-        found = self._session.get(path, api.Orders, **_whose(portfolio)).curve_orders or []
+        # Of revisions with the same curves, the one asked about wins, and else the newest.
+        sent = [
+            *order.sent_before.items(),
+            *[(order.revision, order.content)] * (not order.withdrawal),
+        ]
+        known = [(_request(content).points, number) for number, content in reversed(sent)]
+        ours, others, cancelled = [], list[AnyOrder](), []
+        for each in found:
+            if isinstance(each, api.BlockOrder):
+                others += [each] * each.is_active
+            elif not each.is_active:
+                cancelled.append(each)
+            elif number := next((n for points, n in known if points == each.points), None):
+                ours.append((each, number))
+            else:
+                others.append(each)
+        ours.sort(key=lambda each: (each[1] != order.revision, each[0].order_id != order.replaces))
+        return _Book(ours, others, cancelled, mark)
+
+    def _answer(self, order: Order, book: _Book) -> Answer:
+        clean = self._session.clean
+        others = "; ".join(self._conflict(each, "placed").detail for each in book.others)
+        seen = partial(Answer, others=others, mark=book.mark)
+        taken_over = [each for each in book.others if each.order_id == order.replaces]
+        if book.ours:
+            kept, revision = book.ours[0]
+            number, state = clean(kept.order_id), clean(kept.state)
+            return seen(
+                "pending" if state in ("New", "None") else "accepted",
+                f"order {number} is {state}",
+                number,
+                revision=revision,
+                doubles=len(book.ours) - 1,
+            )
+        if taken_over:
+            return replace(self._conflict(taken_over[0], "changed"), mark=book.mark)
+        if order.withdrawal:
+            return seen("accepted", "no order of ours is left at the exchange")
+
+        # One that was cancelled before we sent anything is not ours.
+        since = order.first_sent
+        if order.replaces is None:
+            gone = [o for o in book.cancelled if since and (not o.modified or o.modified > since)]
+        else:
+            gone = [each for each in book.cancelled if each.order_id == order.replaces]
+        if gone:
+            return replace(self._conflict(gone[-1], "cancelled"), gone=True, mark=book.mark)
+        if order.replaces is not None:
+            return seen("conflict", f"order {order.replaces} is gone from the exchange", gone=True)
+        return seen("absent")
+
+    def _conflict(self, found: AnyOrder, verb: str) -> Answer:
+        number, who = map(self._session.clean, (found.order_id, found.modifier or "someone"))
+        kind = "block order" if isinstance(found, api.BlockOrder) else "order"
+        return Answer("conflict", f"{kind} {number} was {verb} at the exchange by {who}", number)
+
+    def _orders_of(self, auction_id: str, portfolio: Portfolio) -> list[AnyOrder]:
+        found = self._orders(auction_id, **_whose(portfolio))
         return [each for each in found if _is_of(portfolio, each)]
 
-    def _details(self, portfolio: Portfolio, auction: Auction) -> api.Details:
-        """The auction that closes at about our gate and has our periods in our area."""
-        first, last = (f"{auction.gate + n * _NEAR:%Y-%m-%dT%H:%M:%S}.000Z" for n in (-1, 1))
-        span = {"closeBiddingFrom": first, "closeBiddingTo": last}
-        headings = self._session.get("/auctions", list[api.Heading], **span)
-        near = [each for each in headings if abs(each.close_for_bidding - auction.gate) <= _NEAR]
-        periods = {(period.start, period.end) for period in auction.periods}
-        for heading in sorted(near, key=lambda each: abs(each.close_for_bidding - auction.gate)):
-            details = self._session.get(f"/auctions/{quote(heading.id, safe='')}", api.Details)
-            if periods <= _contracts(details, portfolio).keys():
-                return details
-        raise TransportError(
-            f"no auction closes near {in_words(auction.gate)} with the "
-            f"{len(periods)} periods of {auction.day} in {portfolio.area}"
+    def _orders(self, auction_id: str, **query: str | Sequence[str]) -> list[AnyOrder]:
+        found = self._session.get(
+            f"/auctions/{quote(auction_id, safe='')}/orders", api.Orders, **query
         )
+        return [*(found.curve_orders or ()), *(found.block_lists or ())]
 
 
-def _contracts(details: api.Details, portfolio: Portfolio) -> dict[tuple[datetime, datetime], str]:
-    areas = (each for each in details.contracts if each.area_code == portfolio.area)
-    return {(c.delivery_start, c.delivery_end): c.id for each in areas for c in each.contracts}
+def _is_done(order: Order, answer: Answer) -> bool:
+    if order.withdrawal:
+        return answer.revision is None
+    return answer.revision == order.revision and not answer.doubles
 
 
-def _net(trades: list[api.Trade], auction: Auction) -> Readings:
-    """Hourly trades and quarter-hourly ones add up in the periods that they cover."""
-    mw = [
-        sum(
-            (
-                abs(trade.volume) * (1 if trade.side == "Buy" else -1)
-                for trade in trades
-                if trade.delivery_start <= period.start and period.end <= trade.delivery_end
-            ),
-            Decimal(0),
-        )
-        for period in auction.periods
-    ]
-    return Readings(*auction.edges, np.array(mw, float))
+def _in_the_way(order: Order, book: _Book) -> list[AnyOrder]:
+    """A portfolio has one curve order in an area. Block orders can stand beside it."""
+    return [o for o in book.others if isinstance(o, api.CurveOrder) or not order.beside_others]
+
+
+def _mark(orders: Iterable[AnyOrder]) -> str:
+    live = sorted(
+        (o.order_id, o.state in ("New", "None"), str(sorted(o.points.items())))
+        if isinstance(o, api.CurveOrder)
+        else (o.order_id, False, "")
+        for o in orders
+        if o.is_active
+    )
+    return hash_of(live)[:16] if live else ""
+
+
+def _net(results: list[api.Trades], auction: Auction) -> Readings:
+    """Each period gets the mean MW of the trades in it, whatever their length."""
+    start, end = auction.edges
+    mw = np.zeros(len(start))
+    for trade in (trade for each in results for trade in each.trades or ()):
+        first, last = trade.delivery_start.timestamp(), trade.delivery_end.timestamp()
+        share = (np.minimum(end, last) - np.maximum(start, first)).clip(0) / (end - start)
+        mw += share * float(abs(trade.volume)) * (1 if trade.side == "Buy" else -1)
+    return Readings(start, end, mw.round(9))
 
 
 def _request(content: bytes) -> api.Request:
@@ -199,5 +268,5 @@ def _whose(portfolio: Portfolio) -> dict[str, str]:
     return {"portfolios": portfolio.name, "areas": str(portfolio.area)}
 
 
-def _is_of(portfolio: Portfolio, found: api.CurveOrder | api.Trades) -> bool:
+def _is_of(portfolio: Portfolio, found: AnyOrder | api.Trades) -> bool:
     return (found.portfolio, found.area_code) == (portfolio.name, portfolio.area)

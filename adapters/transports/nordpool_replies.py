@@ -42,11 +42,14 @@ class Area(Shape):
     code: str
     curve_min_volume_limit: Decimal | None = None
     curve_max_volume_limit: Decimal | None = None
+    auction_trading_resolution: int | None = None
+    """In seconds."""
 
 
 class Member(Shape):
     name: str
     currency: str | None = None
+    permission: str | None = None
     areas: list[Area]
 
 
@@ -54,6 +57,8 @@ class Heading(Shape):
     id: str
     state: str
     close_for_bidding: AwareDatetime
+    name: str | None = None
+    delivery_start: AwareDatetime | None = None
 
 
 class Details(Heading):
@@ -97,8 +102,27 @@ class CurveOrder(Request):
         return self.state != "Cancelled" and bool(self.curves)
 
 
+class Block(Shape):
+    state: str | None = None
+
+
+class BlockOrder(Shape):
+    """It trades several periods as one. stepbid places none."""
+
+    order_id: str = ""
+    portfolio: str
+    area_code: str
+    modifier: str | None = None
+    blocks: list[Block] | None = None
+
+    @property
+    def is_active(self) -> bool:
+        return any(block.state != "Cancelled" for block in self.blocks or ())
+
+
 class Orders(Shape):
     curve_orders: list[CurveOrder] | None
+    block_lists: list[BlockOrder] | None = None
 
 
 class Trade(Shape):
@@ -110,6 +134,7 @@ class Trade(Shape):
 
 
 class Trades(Shape):
+    order_id: str | None = None
     portfolio: str
     area_code: str
     trades: list[Trade] | None = None

@@ -1,7 +1,8 @@
 """Logged-in calls to Nord Pool's Auction API."""
 
+import re
 from base64 import b64encode
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from threading import Lock
 from time import monotonic
@@ -15,10 +16,13 @@ from pydantic import (
 
 from stepbid.adapters.connections.environment import secret
 from stepbid.adapters.connections.https import Client, Reply
-from stepbid.bidding.errors import TransportError
+from stepbid.bidding.errors import UNTIL_RESTART, AccessDeniedError, TransportError
 from stepbid.config.transports import NordPool
 
 T = TypeVar("T")
+# An account can be locked. A 401 that does not say why may come from a proxy, and pass.
+_WRONG_LOGIN = re.compile(r"invalid_(grant|client|scope)|unauthorized_client|password", re.I)
+_MOST_REFUSALS = 4
 
 
 class Session:
@@ -28,25 +32,40 @@ class Session:
         self._settings, self._secret = settings, secret
         self._client = Client(settings, folder)
         self._token, self._expires, self._lock = "", 0.0, Lock()
+        self._forbidden: dict[tuple[str, str, str], str] = {}
+        self._refusals, self._denied = 0, ""
         self.clean = self._client.clean
 
     def call(
-        self, method: str, path: str, before: Callable[[], None] = lambda: None, **options: Any
+        self,
+        method: str,
+        path: str,
+        before: Callable[[], None] = lambda: None,
+        about: str = "",
+        **options: Any,
     ) -> Reply:
-        """`before` runs after any login, just ahead of each try."""
-        refused = None
+        """`before` runs after any login, just ahead of each try.
+
+        A call that was forbidden is not made again. `about` tells apart two with the same path.
+        """
+        url, doing = self._settings.url + path, f"{method} {path}"
+        call, refused = (doing, about, str(options.get("params"))), None
+        if call in self._forbidden:
+            raise AccessDeniedError(self._forbidden[call])
         for _ in range(2):
             token = self.token(refused)
             headers = {"Authorization": f"Bearer {token}", "Content-Type": "application/json"}
             before()
-            url, doing = self._settings.url + path, f"{method} {path}"
             reply = self._client.call(method, url, doing, headers=headers, **options)
             if reply.status != 401:
                 break
             refused = token
+        if reply.status == 403:
+            self._forbidden[call] = f"{doing}: {reply.words}. {UNTIL_RESTART}"
+            raise AccessDeniedError(self._forbidden[call])
         return reply
 
-    def get(self, path: str, shape: type[T], **query: str) -> T:
+    def get(self, path: str, shape: type[T], **query: str | Sequence[str]) -> T:
         return parsed(self.call("GET", path, params=query), shape, f"GET {path}")
 
     def token(self, refused: str | None = None) -> str:
@@ -57,6 +76,8 @@ class Session:
 
     def _log_in(self) -> None:
         settings, doing = self._settings, "logging in to Nord Pool"
+        if self._denied:
+            raise AccessDeniedError(self._denied)
         password, key = map(self._secret, (settings.password_env, settings.client_secret_env))
         basic = b64encode(f"{settings.client_id}:{key}".encode()).decode()
         self._client.secrets |= {password, key, basic}
@@ -64,6 +85,11 @@ class Session:
         form |= {"username": settings.username, "password": password}
         headers = {"Authorization": f"Basic {basic}"}
         reply = self._client.call("POST", settings.token_url, doing, data=form, headers=headers)
+        self._refusals = self._refusals + 1 if reply.status in (400, 401, 403) else 0
+        is_final = reply.status != 401 or _WRONG_LOGIN.search(reply.words)
+        if self._refusals and (is_final or self._refusals >= _MOST_REFUSALS):
+            self._denied = f"{doing}: {reply.words}. {UNTIL_RESTART}"
+            raise AccessDeniedError(self._denied)
         try:
             granted = _Grant.model_validate(reply.json if reply.ok else None)
         except ValidationError:  # a reply that we cannot read may still hold a token

@@ -10,6 +10,7 @@ from stepbid.adapters.service.jobs import Service
 from stepbid.bidding.desk.overview import Overview, overview
 from stepbid.bidding.errors import StoreError
 from stepbid.bidding.orders import policy
+from stepbid.bidding.orders.status import is_gone
 
 
 def monitoring(service: Service) -> APIRouter:
@@ -47,6 +48,10 @@ def _measure(seen: Overview, registry: CollectorRegistry) -> None:
     gauge("bids_overdue", "Bids that are overdue or missed").set(
         sum(e.overdue for e in seen.entries)
     )
+    failing = gauge("bids_failing", "Bids that have failed to go for minutes")
+    failing.set(sum(entry.failing for entry in seen.entries))
+    gone = gauge("orders_gone", "Orders that the other side took, and then dropped")
+    gone.set(sum(is_gone(entry.events) for entry in seen.entries))
     gauge("submission_stopped", "1 while the switch is off").set(seen.stop is not None)
     unsettled = (e.due for e in seen.entries if not policy.is_settled(e.due, e.events))
     left = [(due.gate - seen.now).total_seconds() for due in unsettled if due.gate > seen.now]

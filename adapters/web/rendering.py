@@ -16,7 +16,6 @@ from stepbid.adapters.reports.html import STYLE, bid_report, templates
 from stepbid.adapters.store.export_folder import REPORT_SUFFIX
 from stepbid.adapters.web.guards import CSRF_COOKIE
 from stepbid.bidding.desk.ports import Desk
-from stepbid.bidding.desk.review import read_back
 from stepbid.bidding.errors import NotFoundError
 
 _SCRIPT = files(__package__).joinpath("templates/page.js").read_text("utf-8")
@@ -75,7 +74,9 @@ def set_cookie(request: Request, response: Response, name: str, value: str) -> N
 def revision_file(desk: Desk, number: int, suffix: str) -> Response:
     revision = desk.store.load(number)
     if suffix == REPORT_SUFFIX:
-        return download(revision.file_name(suffix), bid_report(revision, read_back(desk, revision)))
+        return download(
+            revision.file_name(suffix), bid_report(revision, desk.read_back(revision.draft))
+        )
     if suffix not in revision.draft.files:
         raise NotFoundError(f"revision {number} has no such file")
     return download(revision.file_name(suffix), revision.draft.files[suffix])

@@ -76,6 +76,10 @@ def to_blocks(
     `usual` has the price limits of a desk that has set none, if they are not the auction's.
     """
     changes: list[str] = []
+    if (most := portfolio.max_sell_mw) is not None and curve.levels[-1] < -most:
+        changes.append(f"desk's limit: it sells at most {most:g} MW")
+        in_lots = float(multiple(most, rules.lot, ROUND_FLOOR))
+        curve = StepCurve(curve.breakpoints, curve.levels.clip(-in_lots))
     blocks = _within_desk_prices(_on_grid(curve, rules), rules, portfolio, usual, changes)
     sides = ([block for block in blocks if block.side == side] for side in SIDES)
     return ladder(b for side in sides for b in few_and_large(side, rules, changes)), changes

@@ -1,18 +1,16 @@
 """From what is known to a bid and its files. Pure, so that any worker can do it, or do it again."""
 
-import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from datetime import datetime
 from typing import Any, NamedTuple
 
-from stepbid.bidding.bids.blocks import Bid, to_blocks
+from stepbid.bidding.bids.blocks import Bid
 from stepbid.bidding.bids.curves import fit_day
 from stepbid.bidding.bids.formats import BidFormat
-from stepbid.bidding.bids.holds import bid_holds
 from stepbid.bidding.bids.last_good import LastGoodBid, change_holds
-from stepbid.bidding.bids.residual import Position, residual_blocks
-from stepbid.bidding.bids.revisions import Draft, PeriodRecord, Sample, hash_of
+from stepbid.bidding.bids.residual import Position, period_fields
+from stepbid.bidding.bids.revisions import Draft, Extremes, PeriodRecord, Sample, hash_of
 from stepbid.bidding.bids.rules import require_valid
 from stepbid.bidding.errors import BrokenRuleError
 from stepbid.bidding.history.checks import history_holds
@@ -31,8 +29,7 @@ class Job:
     portfolio: Portfolio
     auction: Auction
     known: Inputs
-    position: Position | None
-    """Intraday only."""
+    position: Position
     last_good: LastGoodBid | None
     holds: dict[str, str]
     formats: Sequence[BidFormat]
@@ -56,8 +53,8 @@ def draft_bid(job: Job) -> Drafted:
     bid = Bid(portfolio, auction, tuple(period.blocks for period in periods))
     files = write_files(bid, job.formats)
 
-    holds = job.holds | (job.position.holds if job.position else {})
-    holds |= history_holds(known, portfolio) | bid_holds(bid, periods)
+    holds = job.holds | job.position.holds
+    holds |= history_holds(known, portfolio)
     if job.last_good:
         curves = [fit.curve for fit in fits]
         holds |= change_holds(curves, job.last_good, known.recent, portfolio)
@@ -78,6 +75,8 @@ def draft_bid(job: Job) -> Drafted:
         coverage=known.recent.coverage,
         left_out=known.history.left_out,
         history=_sample(known.recent),
+        extremes=Extremes.of(known.history),
+        held_before=job.position.before,
         model=choice,
         periods=periods,
         holds=holds,
@@ -107,32 +106,21 @@ def _sample(history: History) -> Sample:
 
 
 def _record(job: Job, index: int, fit: Fit) -> PeriodRecord:
-    period, position = job.auction.periods[index], job.position
-    held_mw = price = None
-    if position is None:
-        blocks, changes = to_blocks(fit.curve, job.auction.rules, job.portfolio)
-    else:
-        blocks, changes = residual_blocks(fit.curve, position, index, job.auction, job.portfolio)
-        held_mw = None if position.mw is None else position.mw[index]
-        price = None if math.isnan(known := position.day_ahead_prices[index]) else known
     return PeriodRecord(
-        number=period.number,
-        start=period.start,
-        end=period.end,
+        **vars(job.auction.periods[index]),
         breakpoints=fit.curve.breakpoints.tolist(),
         levels=fit.curve.levels.tolist(),
         error=fit.error,
         lower_bound=fit.lower_bound,
         optimal=fit.optimal,
-        blocks=blocks,
-        changes=changes,
-        position_mw=held_mw,
-        day_ahead_price=price,
+        **period_fields(fit.curve, job.position, index, job.auction, job.portfolio),
     )
 
 
 def _notes(job: Job, choice: ModelChoice, periods: list[PeriodRecord]) -> Iterator[str]:
     portfolio, rules = job.portfolio, job.auction.rules
+    yield from job.position.notes
+    yield from job.auction.listing.warnings if job.auction.listing else ()
     if portfolio.model == "auto" or choice.fell_back:
         yield f"model: {choice}"
     if choice.quantile is not None and choice.quantile != portfolio.quantile:
@@ -150,7 +138,8 @@ def _notes(job: Job, choice: ModelChoice, periods: list[PeriodRecord]) -> Iterat
             f"uses today's {rules.period_minutes}-minute periods, "
             f"which this market has had only since {rules.period_since}"
         )
-    if changed := [period for period in periods if period.changes]:
+    free = (period for n, period in enumerate(periods) if n not in job.position.left_alone)
+    if changed := [period for period in free if period.changes]:
         example = f"period {changed[0].number} ({changed[0].changes[0]})"
         yield f"{len(changed)} periods differ from their curves, such as {example}"
     if gaps := [period.gap for period in periods if period.gap]:

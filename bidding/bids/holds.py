@@ -1,29 +1,25 @@
-"""Why a valid bid should still wait for a person. Each reason is keyed by its rule."""
+"""The reasons for which a bid waits, sorted by who can let it go. Each is a key of its `holds`.
 
-from collections.abc import Sequence
+A hold that is in neither set is a warning: the portfolio's `review` and `at_deadline` decide.
+"""
 
-from stepbid.bidding.bids.blocks import Bid, cleared_mw, most_mwh
-from stepbid.bidding.bids.revisions import PeriodRecord
+from stepbid.bidding.errors import AccessDeniedError, NotListedError, TransportError
 
-NEVER_SENT = {"late", "position", "price", "unlisted", "cancel", "exchange"}
-"""Holds that mean the file is no bid, or one that cannot be placed."""
-ONLY_IF_APPROVED = {"volume", "empty", "unbooked", "early"}
+NEVER_SENT = {
+    *("late", "position", "price", "unlisted", "unreached", "denied", "cancel"),
+    *("limit", "exchange", "address", "moved"),
+}
+"""The file is no bid, cannot be placed, or breaks a limit that no approval overrides."""
+
+ONLY_IF_APPROVED = {
+    *("early", "unbooked", "others", "area", "decision"),
+    *("volume", "cost", "unusual", "sale", "empty", "renamed"),
+}
+"""It may be right, but only a person can say so."""
 
 
-def bid_holds(bid: Bid, records: Sequence[PeriodRecord]) -> dict[str, str]:
-    holds, auction = {}, bid.auction
-    held = (p.hours * (r.position_mw or 0) for p, r in zip(auction.periods, records, strict=True))
-    limit, mwh = bid.portfolio.max_daily_mwh, most_mwh(bid) + sum(held)
-    if limit is not None and round(mwh, 6) > limit:
-        verb = "bring the position to" if auction.is_intraday else "buy"
-        holds["volume"] = f"it could {verb} {mwh:,.1f} MWh, and max_daily_mwh is {limit:g}"
-    if not any(bid.ladders) and not auction.is_intraday:
-        holds["empty"] = "it trades nothing at any price; check the unit of the load"
-    if listing := auction.listing:
-        most = max(cleared_mw(blocks, listing.price_floor) for blocks in bid.ladders)
-        least = min(cleared_mw(blocks, listing.price_cap) for blocks in bid.ladders)
-        if listing.most_mw is not None and most > listing.most_mw:
-            holds["exchange"] = f"it buys {most} MW, and the exchange allows {listing.most_mw}"
-        if listing.least_mw is not None and least < listing.least_mw <= 0:
-            holds["exchange"] = f"it sells {-least} MW, and the exchange allows {-listing.least_mw}"
-    return holds
+def hold_for(error: TransportError) -> str:
+    """When the exchange could not tell what a bid needs to know."""
+    if isinstance(error, NotListedError):
+        return "unlisted"
+    return "denied" if isinstance(error, AccessDeniedError) else "unreached"

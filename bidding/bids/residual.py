@@ -1,37 +1,78 @@
-"""An intraday trade comes on top of what is held, so its bid is the curve less the position."""
+"""A trade comes on top of what is held, so a period's blocks are its curve less the position."""
 
+import math
+from dataclasses import dataclass, field
 from decimal import ROUND_HALF_EVEN, Decimal
-from typing import NamedTuple
+from typing import Any
 
 import numpy as np
 
 from stepbid.bidding.bids.blocks import Ladder, Side, multiple, to_blocks
+from stepbid.bidding.bids.revisions import Held
 from stepbid.bidding.market.auctions import Auction
 from stepbid.config.portfolio import Portfolio
 from stepbid.solver import StepCurve
 from stepbid.solver.arrays import Floats
 
 
-class Position(NamedTuple):
-    mw: Floats | None
-    """By period. None if it is unknown."""
-    day_ahead_prices: Floats
-    """By period, and NaN where there is none yet."""
-    holds: dict[str, str]
+@dataclass(frozen=True)
+class Position:
+    """What a bid is made on. The arrays are by period, and are recorded with it."""
+
+    mw: Floats | None = None
+    """None if nothing is to be left out of the bid, or if a hold says that it is unknown."""
+    own_mw: Floats | None = None
+    other_mw: Floats | None = None
+    day_ahead_prices: Floats | None = None
+    """NaN where there is none yet."""
+    before: Held = field(default_factory=Held)
+    holds: dict[str, str] = field(default_factory=dict)
+    notes: tuple[str, ...] = ()
+    left_alone: dict[int, str] = field(default_factory=dict)
+    """The periods, by index, that a person has decided on, and who did what."""
+
+    @property
+    def is_unknown(self) -> bool:
+        return bool(self.holds.keys() & {"position", "unlisted", "unreached", "denied", "price"})
 
 
-def residual_blocks(
+def period_fields(
     curve: StepCurve, position: Position, index: int, auction: Auction, portfolio: Portfolio
-) -> tuple[Ladder, list[str]]:
-    if position.mw is None or "price" in position.holds:
-        return (), []
-    rules, day_ahead = auction.rules, auction.earlier[0].rules
-    if portfolio.follows == "day-ahead":
-        level = float(curve(position.day_ahead_prices[index]))
-        curve = StepCurve(np.empty(0), np.array([level]))
-    held = float(multiple(float(position.mw[index]), rules.lot, ROUND_HALF_EVEN))
-    residual = StepCurve(curve.breakpoints, curve.levels - held)
+) -> dict[str, Any]:
+    """Those of a `PeriodRecord` that follow from its curve and the position."""
 
-    # Intraday prices may go far beyond what a desk ever meant by "at any price".
-    usual: dict[Side, Decimal] = {"buy": day_ahead.price_cap, "sell": day_ahead.price_floor}
+    def at(values: Floats | None) -> float | None:
+        return None if values is None or math.isnan(values[index]) else float(values[index])
+
+    held_mw, price = at(position.mw), at(position.day_ahead_prices)
+    blocks: Ladder = ()
+    changes = []
+    if decision := position.left_alone.get(index):
+        changes = [f"left alone, as {decision}"]
+    elif not position.is_unknown:
+        blocks, changes = _blocks(curve, held_mw or 0, price, auction, portfolio)
+    return {
+        "blocks": blocks,
+        "changes": changes,
+        "position_mw": held_mw,
+        "own_mw": at(position.own_mw),
+        "other_mw": at(position.other_mw),
+        "day_ahead_price": price,
+    }
+
+
+def _blocks(
+    curve: StepCurve, held_mw: float, price: float | None, auction: Auction, portfolio: Portfolio
+) -> tuple[Ladder, list[str]]:
+    rules = auction.rules
+    usual: dict[Side, Decimal] = {}
+    if auction.is_intraday:
+        # Intraday prices may go far beyond what a desk ever meant by "at any price".
+        day_ahead = auction.earlier[0].rules
+        usual = {"buy": day_ahead.price_cap, "sell": day_ahead.price_floor}
+        if portfolio.follows == "day-ahead":
+            assert price is not None
+            curve = StepCurve(np.empty(0), np.array([float(curve(price))]))
+    levels = curve.levels - float(multiple(held_mw, rules.lot, ROUND_HALF_EVEN))
+    residual = StepCurve(curve.breakpoints, levels if rules.sells else levels.clip(0))
     return to_blocks(residual, rules, portfolio, usual)

@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+import math
 import re
 from dataclasses import dataclass
 from datetime import date, datetime
@@ -11,6 +12,8 @@ import numpy as np
 from pydantic import BaseModel, ConfigDict, Field
 
 from stepbid.bidding.bids.blocks import Bid, Block
+from stepbid.bidding.history.inputs import History
+from stepbid.bidding.history.readings import HOUR
 from stepbid.bidding.market.auctions import Listing, auction_under
 from stepbid.bidding.models.choice import ModelChoice
 from stepbid.config.markets import Rules
@@ -18,6 +21,7 @@ from stepbid.config.portfolio import Portfolio
 from stepbid.solver.curve import StepCurve, gap_between
 
 CANCEL_SUFFIX = "cancel.txt"
+_USUAL_SECONDS = 7 * 24 * HOUR
 
 
 class Slot(NamedTuple):
@@ -63,7 +67,14 @@ class PeriodRecord(BaseModel):
     changes: list[str]
     """How the market's rules and the desk's limits made the blocks differ from the curve."""
     position_mw: float | None = None
+    """What was already held, and so is left out of the blocks."""
     day_ahead_price: float | None = None
+    own_mw: float | None = None
+    """The position as stepbid's own bids made it, with any volume that it was given to manage."""
+    other_mw: float | None = None
+    """What the portfolio held that stepbid's bids did not buy."""
+    adjusted: bool = False
+    """Whether an operator's adjustment named this period."""
 
     @property
     def curve(self) -> StepCurve:
@@ -82,6 +93,40 @@ class Sample(BaseModel):
     start: list[int] = []
     price: list[float] = []
     load_mw: list[float] = []
+
+
+class Extremes(BaseModel):
+    """Of the load's history. They give a limit where the desk has set none."""
+
+    model_config = ConfigDict(frozen=True)
+
+    lowest_mw: float
+    highest_mw: float
+    highest_daily_mwh: float
+    usual_price: float
+
+    @classmethod
+    def of(cls, history: History) -> Self:
+        # Over any 24 hours, so that no calendar is needed.
+        used = np.append(0, np.cumsum(history.load_mw.clip(0) * history.hours))
+        a_day_back = np.searchsorted(history.start, history.end - 24 * HOUR)
+        return cls(
+            lowest_mw=history.load_mw.min(),
+            highest_mw=history.load_mw.max(),
+            highest_daily_mwh=(used[1:] - used[a_day_back]).max(),
+            usual_price=np.median(
+                history.price[history.start > history.start[-1] - _USUAL_SECONDS]
+            ),
+        )
+
+
+class Held(BaseModel):
+    """The position in the day's periods that an auction does not have."""
+
+    model_config = ConfigDict(frozen=True)
+
+    mwh: float = 0
+    cost: float = 0
 
 
 class Draft(BaseModel):
@@ -110,6 +155,8 @@ class Draft(BaseModel):
     coverage: float
     left_out: dict[str, int]
     history: Sample = Sample()
+    extremes: Extremes | None = None
+    held_before: Held = Held()
     model: ModelChoice | None = None
     periods: list[PeriodRecord]
     holds: dict[str, str]
@@ -128,6 +175,13 @@ class Draft(BaseModel):
     @property
     def slot(self) -> Slot:
         return Slot(self.portfolio, self.auction, self.day)
+
+    @property
+    def size_mw(self) -> float:
+        """The largest load that it was made from, of either sign."""
+        seen = self.extremes
+        loads = (seen.lowest_mw, seen.highest_mw) if seen else self.history.load_mw
+        return max(map(abs, loads), default=math.inf)
 
     @property
     def content(self) -> bytes:

@@ -5,7 +5,8 @@ from collections.abc import Iterator, Sequence
 from decimal import Decimal
 from typing import NamedTuple
 
-from stepbid.bidding.bids.blocks import SIDES, Bid, Ladder, cleared_mw
+from stepbid.bidding.bids.blocks import SIDES, Bid, Ladder
+from stepbid.bidding.bids.revisions import PeriodRecord
 from stepbid.bidding.errors import BrokenRuleError, SettingsError
 from stepbid.bidding.market.auctions import Auction
 from stepbid.config.markets import Rules
@@ -47,29 +48,18 @@ def require_valid(bid: Bid) -> None:
 
 def refuse(faults: list[Fault]) -> None:
     if faults:
-        more = f"; and {len(faults) - 3} more" if len(faults) > 3 else ""
-        raise BrokenRuleError("; ".join(map(str, faults[:3])) + more)
+        raise BrokenRuleError(first_few(faults))
+
+
+def first_few(faults: list[Fault]) -> str:
+    more = f"; and {len(faults) - 3} more" if len(faults) > 3 else ""
+    return "; ".join(map(str, faults[:3])) + more
 
 
 def faults_of(bid: Bid) -> Iterator[Fault]:
     for period, blocks in zip(bid.auction.periods, bid.ladders, strict=True):
         for rule in (*_market_rules(blocks, bid.auction.rules), *_desk_limits(blocks, bid)):
             yield Fault(period.number, rule)
-
-
-def position_faults(bid: Bid, positions_mw: Sequence[float | None]) -> Iterator[Fault]:
-    """A fit keeps an intraday bid within the load's bounds, but an adjustment may not."""
-    desk, rules = bid.portfolio, bid.auction.rules
-    for period, blocks, held in zip(bid.auction.periods, bid.ladders, positions_mw, strict=True):
-        if held is not None:
-            bought, sold = (
-                cleared_mw(blocks, price) for price in (rules.price_floor, rules.price_cap)
-            )
-            most, least, slack = held + float(bought), held + float(sold), float(rules.lot)
-            if bought > 0 and desk.max_load_mw is not None and most > desk.max_load_mw + slack:
-                yield Fault(period.number, f"a position of {most:g} MW is above max_load_mw")
-            if sold < 0 and least < desk.min_load_mw - slack:
-                yield Fault(period.number, f"a position of {least:g} MW is below min_load_mw")
 
 
 def _market_rules(blocks: Ladder, rules: Rules) -> Iterator[str]:
@@ -94,22 +84,35 @@ def _market_rules(blocks: Ladder, rules: Rules) -> Iterator[str]:
         yield f"it would both buy and sell at {min(sells)}"
 
 
-def _desk_limits(blocks: Ladder, bid: Bid) -> Iterator[str]:
-    desk, most_mw = bid.portfolio, cleared_mw(blocks, bid.auction.rules.price_floor)
-    # An intraday buy may also cover a position that is short.
-    capped = desk.max_load_mw is not None and not bid.auction.is_intraday
-    if capped and most_mw > Decimal(str(desk.max_load_mw)):
-        yield f"{most_mw} MW is above max_load_mw"
-    for block in blocks:
-        if (
-            block.side == "buy"
-            and desk.max_buy_price is not None
-            and block.price > desk.max_buy_price
-        ):
-            yield f"{block} is above max_buy_price"
-        if (
-            block.side == "sell"
-            and desk.min_sell_price is not None
-            and block.price < desk.min_sell_price
-        ):
-            yield f"{block} is below min_sell_price"
+def limit_faults(bid: Bid, records: Sequence[PeriodRecord]) -> Iterator[Fault]:
+    """The limits on MW and price that the desk has set, on the position plus the order."""
+    for blocks, record in zip(bid.ladders, records, strict=True):
+        for rule in _desk_limits(blocks, bid, record.position_mw, record.own_mw):
+            yield Fault(record.number, rule)
+
+
+def _desk_limits(
+    blocks: Ladder, bid: Bid, held_mw: float | None = None, own_mw: float | None = None
+) -> Iterator[str]:
+    desk, rules = bid.portfolio, bid.auction.rules
+    buys, sells = ([block for block in blocks if block.side == side] for side in SIDES)
+    bought, sold = (sum(block.quantity_mw for block in side) for side in (buys, sells))
+    if held_mw is not None:
+        # Where our own trades say more than the position, they count: it may be booked in part.
+        most = max(held_mw, held_mw if own_mw is None else own_mw) + float(bought)
+        least, slack = held_mw - float(sold), float(rules.lot)
+        if bought and desk.max_load_mw is not None and most > desk.max_load_mw + slack:
+            yield f"a position of {most:g} MW is above max_load_mw"
+        if sold and least < desk.min_load_mw - slack:
+            yield f"a position of {least:g} MW is below min_load_mw"
+    elif not bid.auction.is_intraday:
+        if desk.max_load_mw is not None and bought > Decimal(str(desk.max_load_mw)):
+            yield f"{bought} MW is above max_load_mw"
+        if desk.min_load_mw < 0 and sold > Decimal(str(-desk.min_load_mw)) + rules.lot:
+            yield f"selling {sold} MW is beyond min_load_mw"
+    if desk.max_sell_mw is not None and sold > Decimal(str(desk.max_sell_mw)):
+        yield f"selling {sold} MW is above max_sell_mw"
+    if desk.max_buy_price is not None:
+        yield from (f"{b} is above max_buy_price" for b in buys if b.price > desk.max_buy_price)
+    if desk.min_sell_price is not None:
+        yield from (f"{b} is below min_sell_price" for b in sells if b.price < desk.min_sell_price)

@@ -12,8 +12,10 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 from stepbid.bidding.bids.drafting import Drafted, Job, draft_bid
+from stepbid.bidding.bids.holds import NEVER_SENT
 from stepbid.bidding.bids.revisions import Draft, Revision
 from stepbid.bidding.bids.rules import require_biddable
+from stepbid.bidding.desk.check import check_if_changed
 from stepbid.bidding.desk.last_good import find_last_good
 from stepbid.bidding.desk.ports import Desk
 from stepbid.bidding.desk.position import read_position
@@ -54,12 +56,12 @@ def fit_what_is_due(desk: Desk) -> None:
         claimed = desk.store.append(due.slot, lease)
         return partial(_may_supersede, due, claimed) if claimed else None
 
-    now = desk.clock()
-    due_bids = [
-        due
-        for due, events in desk.bids_between(now, now + DAY)
-        if policy.needs_fit(due, events, now)
-    ]
+    now, due_bids = desk.clock(), []
+    for due, events in desk.bids_between(now, now + DAY):
+        # Limits that have changed may call for a new fit. A bid that cannot be checked is not sent.
+        if _attempt(check_if_changed, desk, due, events) is True:
+            events = desk.store.events(due.slot)
+        due_bids += [due] if policy.needs_fit(due, events, now) else []
     if due_bids:
         for _ in make_bids(desk, due_bids, claim):
             pass
@@ -109,7 +111,8 @@ def _prepare(desk: Desk, due: DueBid, as_of: datetime | None, waiting: int) -> J
     require_biddable(portfolio, due.auction)
     known_at = as_of or min(desk.clock(), due.gate)
     known = read_inputs(desk.sources[portfolio.source], portfolio, due.auction, known_at)
-    auction, holds = (due.auction, {}) if replay else as_listed(desk, due)
+    due, holds = (due, {}) if replay else as_listed(desk, due)
+    auction, size_mw = due.auction, float(abs(known.history.load_mw).max())
 
     now, seconds = desk.clock(), portfolio.time_limit_seconds
     if portfolio.transport and not replay and (days := (auction.gate - now).days) >= _SOON_DAYS:
@@ -121,7 +124,7 @@ def _prepare(desk: Desk, due: DueBid, as_of: datetime | None, waiting: int) -> J
         portfolio=portfolio,
         auction=auction,
         known=known,
-        position=read_position(desk, due, known, replay) if auction.is_intraday else None,
+        position=read_position(desk, due, known.prices, size_mw, replay=replay),
         last_good=None if replay else find_last_good(desk, due),
         holds=holds,
         formats=desk.formats(auction.rules),
@@ -148,7 +151,7 @@ def _publish(
     draft, memory = drafted
     if desk.memories is not None and memory is not None:
         desk.memories[draft.portfolio] = memory
-    revision, is_new = save(desk, draft, lambda events: guard(events, draft), actor, as_of)
+    revision, is_new = save(desk, due, draft, guard, actor, as_of)
     files, notes = export(desk, revision)
     if revision.draft.inputs_hash == draft.inputs_hash:
         return Outcome(due, revision, is_new, files, draft.notes + notes)
@@ -163,11 +166,12 @@ def _may_supersede(due: DueBid, claim: Event, events: Events, draft: Draft) -> b
     if fitted_since or policy.is_touched(events):
         return False
     old, new = events.summary(events.latest), draft.summary
-    if old.origin == "fallback":
+    holds = policy.holds(due, events)
+    if old.origin == "fallback" and not holds.keys() & NEVER_SENT:
         return not new.holds
     # A retry that cures nothing must not replace the revision that someone is looking at.
-    same = old.holds.keys() == new.holds.keys() and old.position == new.position
-    return events.latest.at < due.due_at or not (same and old.holds)
+    same = holds.keys() == new.holds.keys() and old.position == new.position
+    return events.latest.at < due.due_at or not (same and holds)
 
 
 def _unless_a_persons(events: Events, draft: Draft) -> bool:
@@ -175,7 +179,7 @@ def _unless_a_persons(events: Events, draft: Draft) -> bool:
     if events.latest is None:
         return True
     summary = events.summary(events.latest)
-    approved = events.approval and summary.to_send
+    approved = events.last_approval and summary.to_send
     on_its_way = approved and not policy.has_gone(events) and not policy.ended_by(events)
     return summary.origin != "adjusted" and not on_its_way
 

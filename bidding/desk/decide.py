@@ -7,10 +7,11 @@ from datetime import date
 from stepbid.bidding.bids.adjusting import Adjustment
 from stepbid.bidding.bids.blocks import Bid
 from stepbid.bidding.bids.drafting import write_files
-from stepbid.bidding.bids.holds import NEVER_SENT, bid_holds
+from stepbid.bidding.bids.holds import NEVER_SENT
 from stepbid.bidding.bids.revisions import CANCEL_SUFFIX, Draft, Revision, hash_of
-from stepbid.bidding.bids.rules import position_faults, refuse
+from stepbid.bidding.bids.rules import limit_faults, refuse
 from stepbid.bidding.desk.bid import make_bids
+from stepbid.bidding.desk.check import check_if_changed, with_limits
 from stepbid.bidding.desk.ports import Desk
 from stepbid.bidding.desk.publish import export, save, settings_of
 from stepbid.bidding.errors import DecisionError, FileError, InvalidRequestError, NotFoundError
@@ -19,8 +20,6 @@ from stepbid.bidding.orders import policy
 from stepbid.bidding.orders.events import DESK, MAX_REASON, Event, Events, storable
 from stepbid.bidding.orders.schedule import DueBid
 from stepbid.config.mistakes import one_of
-
-_ABOUT_THE_BLOCKS = {"volume", "empty", "exchange", "cancel"}
 
 
 def approve(desk: Desk, number: int, actor: str, sha256: str) -> Revision:
@@ -31,14 +30,24 @@ def approve(desk: Desk, number: int, actor: str, sha256: str) -> Revision:
     if changed := desk.exporter.changed(revision):
         raise DecisionError(f"{changed[0].name} was changed on disk; move it away, or adjust")
 
+    before = desk.store.events(due.slot)
+    shown = policy.holds(due, before, number)
+    check_if_changed(desk, due, before)
+
     def approval(events: Events, stop: Event | None) -> Event:
         _require_undecided(desk, due, events, number)
-        for hold in NEVER_SENT & revision.draft.holds.keys():
-            raise DecisionError(f"revision {number} cannot be sent: {revision.draft.holds[hold]}")
+        holds = policy.holds(due, events)
+        for key in NEVER_SENT & holds.keys():
+            raise DecisionError(f"revision {number} cannot be sent: {holds[key]}")
+        for _, hold in holds.items() - shown.items():
+            raise DecisionError(
+                f"the limits have changed, and {hold}; look again before you approve"
+            )
         adjusters = map(str.casefold, revision.draft.adjusters)
         if due.portfolio.second_approver and actor.casefold() in adjusters:
             raise DecisionError(f"{actor} adjusted this bid, so someone else must approve it")
-        return Event("approved", desk.clock(), number, actor=actor, data={"sha256": sha256.lower()})
+        data = {"sha256": sha256.lower(), "holds": holds}
+        return Event("approved", desk.clock(), number, actor=actor, data=data)
 
     desk.store.append(due.slot, approval)
     return revision
@@ -79,20 +88,22 @@ def withdraw(desk: Desk, number: int, actor: str, reason: str) -> Revision:
 def adjust(desk: Desk, number: int, actor: str, change: Adjustment, reason: str = "") -> Revision:
     due, revision = _find(desk, number)
     old, auction = revision.draft, revision.draft.bid.auction
+    if (address := with_limits(desk, due, old).holds.get("address")) is not None:
+        raise DecisionError(f"revision {number} cannot be adjusted: {address}")
     chosen, periods = change.numbers(auction), []
     for record in old.periods:
         if record.number in chosen:
             changes = [*record.changes, f"adjusted by {actor}"]
             blocks = change.apply(record.blocks, auction.rules, changes)
-            if blocks != record.blocks:
-                record = record.model_copy(update={"blocks": blocks, "changes": changes})
+            changed = {"blocks": blocks, "changes": changes} if blocks != record.blocks else {}
+            record = record.model_copy(update=changed | {"adjusted": True})
         periods.append(record)
-    if periods == old.periods:
+    ladders = tuple(record.blocks for record in periods)
+    if ladders == old.bid.ladders:
         raise InvalidRequestError("that changes no block")
 
-    bid = Bid(due.portfolio, auction, tuple(record.blocks for record in periods))
-    refuse(list(position_faults(bid, [record.position_mw for record in periods])))
-    kept = {key: hold for key, hold in old.holds.items() if key not in _ABOUT_THE_BLOCKS}
+    bid = Bid(due.portfolio, auction, ladders)
+    refuse(list(limit_faults(bid, periods)))
     why = f" ({_reason(reason)})" if reason.strip() else ""
     new = {
         "origin": "adjusted",
@@ -100,7 +111,7 @@ def adjust(desk: Desk, number: int, actor: str, change: Adjustment, reason: str 
         "label": f"revision {number} with {change}{why}",
         "settings": settings_of(desk, due.portfolio, auction),
         "periods": periods,
-        "holds": kept | bid_holds(bid, periods),
+        "holds": {key: hold for key, hold in old.holds.items() if key != "cancel"},
         "files": write_files(bid, desk.formats(auction.rules)),
     }
     return _supersede(desk, due, revision, actor, old.model_copy(update=new))
@@ -186,13 +197,13 @@ def _supersede(
     draft: Draft,
     check: Callable[[Events], None] = lambda events: None,
 ) -> Revision:
-    def allowed(events: Events) -> bool:
+    def allowed(events: Events, _: Draft) -> bool:
         _require_latest(desk, due, events, old.id)
         check(events)
         return True
 
     made = {"created_at": desk.clock(), "inputs_hash": hash_of(old.id, draft.label)}
-    revision, _ = save(desk, draft.model_copy(update=made), allowed, actor)
+    revision, _ = save(desk, due, draft.model_copy(update=made), allowed, actor)
     with suppress(FileError):  # recorded and alerted, and tried again by the schedule
         export(desk, revision)
     return revision
@@ -202,9 +213,10 @@ def _find(desk: Desk, number: int) -> tuple[DueBid, Revision]:
     revision = desk.store.load(number)
     if revision.draft.replay:
         raise DecisionError(f"revision {number} is a replay, and is never sent")
-    if (due := desk.schedule.due_bid(revision.draft.slot)) is None:
-        raise DecisionError(f"the settings no longer have {revision.draft.slot}")
-    return due.as_known(desk.store.events(due.slot)), revision
+    slot = revision.draft.slot
+    if (due := desk.due_bid(slot, desk.store.events(slot))) is None:
+        raise DecisionError(f"the settings no longer have {slot}")
+    return due, revision
 
 
 def _require_open(desk: Desk, due: DueBid) -> None:
@@ -225,7 +237,7 @@ def _require_undecided(desk: Desk, due: DueBid, events: Events, number: int) -> 
         what = {"withdraw": "withdrawn", "conflict": "overruled"}.get(ended.kind, ended.kind)
         by = f" by {ended.actor}" if ended.actor else ""
         raise DecisionError(f"revision {number} was {what}{by}; reopen it to decide again")
-    if approval := events.approval:
+    if approval := policy.approval(due, events):
         raise DecisionError(f"{approval.actor} has approved revision {number}; it can be withdrawn")
 
 

@@ -2,14 +2,16 @@
 
 import numpy as np
 
-from stepbid.bidding.bids.blocks import Bid, to_blocks
+from stepbid.bidding.bids.blocks import Bid
 from stepbid.bidding.bids.drafting import write_files
-from stepbid.bidding.bids.holds import bid_holds
+from stepbid.bidding.bids.residual import Position, period_fields
 from stepbid.bidding.bids.revisions import Draft, hash_of
 from stepbid.bidding.desk.last_good import LOOK_BACK_DAYS, find_last_good
 from stepbid.bidding.desk.ports import Desk
+from stepbid.bidding.desk.position import read_position
 from stepbid.bidding.desk.publish import as_listed, save, settings_of
-from stepbid.bidding.errors import StepbidError, TooLittleHistoryError, TransportError
+from stepbid.bidding.errors import StepbidError, TooLittleHistoryError
+from stepbid.bidding.history.readings import NOTHING
 from stepbid.bidding.orders import policy
 from stepbid.bidding.orders.events import Event, Events
 from stepbid.bidding.orders.schedule import DueBid
@@ -18,7 +20,7 @@ from stepbid.solver import StepCurve
 
 def fall_back(desk: Desk, due: DueBid) -> None:
     try:
-        save(desk, _draft(desk, due), lambda events: policy.falls_back(due, events))
+        save(desk, due, _draft(desk, due), lambda events, _: policy.falls_back(due, events))
     except StepbidError as error:
         text, now = f"no fallback: {error}", desk.clock()
 
@@ -30,26 +32,26 @@ def fall_back(desk: Desk, due: DueBid) -> None:
 
 
 def _draft(desk: Desk, due: DueBid) -> Draft:
-    portfolio = due.portfolio
+    due, holds = as_listed(desk, due)
+    portfolio, auction = due.portfolio, due.auction
     if (last_good := find_last_good(desk, due)) is None:
         raise TooLittleHistoryError(f"there was no good bid in the last {LOOK_BACK_DAYS} days")
-    auction, holds = as_listed(desk, due)
-    if holds:
-        raise TransportError(holds["unlisted"])
+    old, position = desk.store.load(last_good.revision).draft, Position()
+    if portfolio.other_volume == "net":
+        position = read_position(desk, due, NOTHING, old.size_mw)
+    for reason in (holds | position.holds).values():
+        raise StepbidError(reason)
 
     periods = []
-    for period, record in zip(auction.periods, last_good.periods, strict=True):
+    for index, record in enumerate(last_good.periods):
         levels = np.clip(record.levels, portfolio.min_load_mw, portfolio.max_load_mw)
         curve = StepCurve(np.array(record.breakpoints), levels)
-        blocks, changes = to_blocks(curve, auction.rules, portfolio)
-        periods.append(
-            record.model_copy(update=vars(period) | {"blocks": blocks, "changes": changes})
-        )
+        fields = period_fields(curve, position, index, auction, portfolio)
+        periods.append(record.model_copy(update=vars(auction.periods[index]) | fields))
     bid = Bid(portfolio, auction, tuple(record.blocks for record in periods))
 
     unlike = "" if last_good.is_like_day else ", though it is not a like day"
     label = f"fallback: the curves of {last_good.day}, revision {last_good.revision}{unlike}"
-    old = desk.store.load(last_good.revision).draft
     new = {
         "day": auction.day,
         "origin": "fallback",
@@ -59,7 +61,7 @@ def _draft(desk: Desk, due: DueBid) -> Draft:
         "listing": auction.listing,
         "inputs_hash": hash_of("fallback", last_good.revision),
         "periods": periods,
-        "holds": bid_holds(bid, periods),
+        "holds": {},
         "notes": [label],
         "files": write_files(bid, desk.formats(auction.rules)),
     }

@@ -6,9 +6,16 @@ from typing import NamedTuple
 from stepbid.bidding.bids.revisions import Slot
 from stepbid.bidding.desk.ports import Desk
 from stepbid.bidding.market.auctions import DAY, local_day, midnight
+from stepbid.bidding.orders import policy
 from stepbid.bidding.orders.events import DESK, Event, Events
 from stepbid.bidding.orders.schedule import DueBid
-from stepbid.bidding.orders.status import bid_status, if_nobody_acts, is_blocked, is_overdue
+from stepbid.bidding.orders.status import (
+    bid_status,
+    if_nobody_acts,
+    is_blocked,
+    is_failing,
+    is_overdue,
+)
 from stepbid.config.markets import AUCTIONS
 
 
@@ -21,10 +28,11 @@ class Entry(NamedTuple):
     if_nobody_acts: str | None
     """None once the gate has closed."""
     needs_decision: bool
+    failing: bool = False
 
     @property
     def warnings(self) -> list[str]:
-        return list(self.events.latest.data["holds"].values()) if self.events.latest else []
+        return list(policy.holds(self.due, self.events).values())
 
 
 class Overview(NamedTuple):
@@ -49,7 +57,8 @@ def entry_for(due: DueBid, events: Events, now: datetime, stop: Event | None) ->
         now >= due.deadline or is_blocked(events)
     )
     waits = overdue or stuck or state in ("held", "failed", "refused", "conflict")
-    return Entry(due, events, state, detail, overdue, if_nobody_acts(due, events, now, stop), waits)
+    outlook, failing = if_nobody_acts(due, events, now, stop), is_failing(due, events, now)
+    return Entry(due, events, state, detail, overdue, outlook, waits, failing)
 
 
 def owed(desk: Desk, start: datetime, end: datetime) -> list[tuple[DueBid, Events]]:

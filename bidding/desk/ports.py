@@ -1,18 +1,20 @@
 """What the use cases need from the outside, and the `Desk` that holds it with the settings."""
 
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date, datetime
 from functools import cached_property
 from pathlib import Path
 from typing import Protocol, TypeVar
 
+from stepbid.bidding.bids.blocks import Bid
 from stepbid.bidding.bids.formats import BidFormat
 from stepbid.bidding.bids.revisions import Draft, Revision, Slot
+from stepbid.bidding.errors import TransportError
 from stepbid.bidding.history.source import HistorySource
 from stepbid.bidding.market.auctions import DAY
 from stepbid.bidding.models.responses import Memory
-from stepbid.bidding.orders.events import Event, Events
+from stepbid.bidding.orders.events import TAKEN, Address, Event, Events
 from stepbid.bidding.orders.schedule import DueBid, Schedule
 from stepbid.bidding.orders.transport import Exchange, Transport
 from stepbid.config.markets import Rules
@@ -52,6 +54,9 @@ class Store(Protocol):
 
     def events_since(self, since: date, portfolio: str | None = None) -> dict[Slot, Events]: ...
 
+    def portfolios_on(self, day: date) -> set[str]:
+        """The names of all that have events for this day of delivery."""
+
     def stop(self) -> Event | None:
         """The event by which all submission is stopped, if it is."""
 
@@ -88,13 +93,37 @@ class Desk:
         transport = self.transports.get(portfolio.transport or "")
         return transport if isinstance(transport, Exchange) else None
 
+    def transport_to(self, address: Address, portfolio: Portfolio) -> Transport:
+        """An exchange's table may have been renamed: its own ids will show if it is another."""
+        transport = self.transports.get(address.transport or "")
+        if transport := transport or (self.exchange_of(portfolio) if address.auction_id else None):
+            return transport
+        raise TransportError(f'it went by "{address.transport}", which the settings no longer have')
+
+    def read_back(self, draft: Draft) -> Bid:
+        """The bid as its file has it."""
+        bid = draft.bid
+        market_format = self.formats(bid.auction.rules)[0]
+        return replace(bid, ladders=market_format.read(draft.content, bid.portfolio, bid.auction))
+
+    def due_bid(self, slot: Slot, events: Events) -> DueBid | None:
+        """Also of a portfolio that has left the settings, if an order of its has gone out."""
+        if due := self.schedule.due_bid(slot):
+            return due.as_known(events)
+        if (sent := events.last("committed", *TAKEN)) is None:
+            return None
+        bid = self.store.load(sent.intent.revision).draft.bid
+        portfolio = bid.portfolio.model_copy(update={"transport": None})
+        return DueBid(portfolio, bid.auction, self.settings.schedule, scheduled=False, retired=True)
+
     def bids_between(self, start: datetime, end: datetime) -> list[tuple[DueBid, Events]]:
         """By gate: the scheduled bids in this span, and all that anyone has begun from `start`."""
-        events_since = self.store.events_since(since=(start - DAY / 2).date())
-        due_bids = {due.slot: due for due in self.schedule.between(start, end)}
-        for slot in events_since.keys() - due_bids.keys():
-            if (due := self.schedule.due_bid(slot)) and due.gate >= start:
-                due_bids[slot] = due
-        pairs = ((due, events_since.get(slot, Events())) for slot, due in due_bids.items())
-        bids = [(due.as_known(events), events) for due, events in pairs]
+        begun = self.store.events_since((start - DAY / 2).date())
+        bids = []
+        for due in self.schedule.between(start, end):
+            events = begun.pop(due.slot, Events())
+            bids.append((due.as_known(events), events))
+        for slot, events in begun.items():
+            if (other := self.due_bid(slot, events)) and other.gate >= start:
+                bids.append((other, events))
         return sorted(bids, key=lambda pair: (pair[0].gate, pair[0].slot))

@@ -1,74 +1,155 @@
-"""What a portfolio holds when an intraday auction comes. It is read, and never assumed."""
+"""What a portfolio already holds when a bid is made. It is read, and never assumed."""
+
+from dataclasses import replace
+from datetime import timedelta
 
 import numpy as np
 
+from stepbid.bidding.bids.holds import hold_for
 from stepbid.bidding.bids.residual import Position
+from stepbid.bidding.bids.revisions import Draft
 from stepbid.bidding.desk.ports import Desk
-from stepbid.bidding.errors import StepbidError, StoreError, UnknownPositionError
-from stepbid.bidding.history.inputs import Inputs
-from stepbid.bidding.market.auctions import in_words
+from stepbid.bidding.errors import (
+    StepbidError,
+    StoreError,
+    TooLittleHistoryError,
+    TransportError,
+    UnknownPositionError,
+)
+from stepbid.bidding.history.inputs import optional
+from stepbid.bidding.history.readings import NOTHING, Readings
+from stepbid.bidding.market.auctions import DAY, Auction, in_words
+from stepbid.bidding.orders.decisions import EarlierBid, bound_by_decisions
+from stepbid.bidding.orders.events import TAKEN
+from stepbid.bidding.orders.position import (
+    bought_ahead,
+    intraday_position,
+    is_same_position,
+)
 from stepbid.bidding.orders.schedule import DueBid
+from stepbid.bidding.orders.transport import Exchange
+from stepbid.bidding.orders.witnesses import Bought, Witnesses, in_periods
 from stepbid.solver.arrays import Floats
 
+_FRESH = timedelta(minutes=2)
 
-def read_position(desk: Desk, due: DueBid, known: Inputs, replay: bool) -> Position:
-    auction, holds = due.auction, {}
-    prices = known.prices.mean_over(*auction.edges)
-    if due.portfolio.follows == "day-ahead" and np.isnan(prices).any():
-        missing = in_words(auction.periods[int(np.isnan(prices).argmax())].start)
-        holds["price"] = f"the load follows the day-ahead price, and there is none for {missing}"
+
+def read_position(
+    desk: Desk, due: DueBid, prices: Readings, size_mw: float, *, replay: bool = False
+) -> Position:
+    """`prices` are the published day-ahead ones, and `size_mw` is the portfolio's largest load."""
+    auction, portfolio = due.auction, due.portfolio
+    earlier = [] if replay else [_earlier_bid(desk, due, each) for each in auction.earlier]
     try:
-        mw = _from_table(desk, due)
-        if mw is None:
-            mw = _from_trades(desk, due, replay)
-        elif not replay:
-            holds |= _unbooked(desk, due, mw)
+        if auction.is_intraday:
+            position = _intraday(desk, due, earlier, prices, size_mw)
+        else:
+            # Today's table would show a replay the trades of the very auction that it bids for.
+            booked = None if replay else _booked_ahead(desk, due)
+            return bought_ahead(portfolio, auction, booked, size_mw)
     except StoreError:
         raise
     except StepbidError as error:
-        return Position(None, prices, holds | {"position": f"the position is unknown: {error}"})
-    return Position(mw, prices, holds)
+        key = hold_for(error) if isinstance(error, TransportError) else "position"
+        position = Position(holds={key: f"the position is unknown: {error}"})
+
+    day_ahead, holds = prices.mean_over(*auction.edges), dict(position.holds)
+    if auction.is_intraday and portfolio.follows == "day-ahead" and np.isnan(day_ahead).any():
+        missing = in_words(auction.periods[int(np.isnan(day_ahead).argmax())].start)
+        holds["price"] = f"the load follows the day-ahead price, and there is none for {missing}"
+    position = replace(position, day_ahead_prices=day_ahead, holds=holds)
+    return bound_by_decisions(position, auction, earlier)
 
 
-def _from_table(desk: Desk, due: DueBid) -> Floats | None:
-    source, periods = desk.sources[due.portfolio.source], due.auction.periods
-    readings = source.positions(due.portfolio.name, periods[0].start, periods[-1].end)
-    if readings is None:
+def how_it_has_moved(desk: Desk, due: DueBid, draft: Draft) -> str | None:
+    """Just before a send: whether the position is still the one that the bid was made on."""
+    was = [record.position_mw for record in draft.periods]
+    if None in was or desk.clock() < draft.known_at + _FRESH:
         return None
-    mw = readings.mean_over(*due.auction.edges)
-    if missing := int(np.isnan(mw).sum()):
-        first = in_words(periods[int(np.isnan(mw).argmax())].start)
-        raise UnknownPositionError(f"the platform has none for {missing} periods, from {first}")
-    return mw
+    due = replace(due, auction=due.auction.in_periods_of(draft.bid.auction.rules.period_minutes))
+    day, portfolio = due.auction.whole_day.periods, due.portfolio
+    source = desk.sources[portfolio.source]
+    prices = optional(source.prices, portfolio.node, day[0].start - DAY, day[-1].end)
+    position = read_position(desk, due, prices, draft.size_mw)
+    if position.mw is None and position.holds:
+        raise UnknownPositionError("; ".join(position.holds.values()))
+    if position.mw is None or not is_same_position(np.array(was), position.mw, due.auction.rules):
+        return "the position has changed since it was made; refit it"
+    return None
 
 
-def _from_trades(desk: Desk, due: DueBid, replay: bool) -> Floats:
-    exchange = desk.exchange_of(due.portfolio)
-    if exchange is None or replay:
+def _booked_ahead(desk: Desk, due: DueBid) -> Readings | None:
+    try:
+        return _booked(desk, due)
+    except TooLittleHistoryError:  # no rows for the day: nothing has been bought
+        return NOTHING
+    except StepbidError:
+        if due.portfolio.other_volume == "net":
+            raise
+        return None
+
+
+def _booked(desk: Desk, due: DueBid) -> Readings | None:
+    source, day = desk.sources[due.portfolio.source], due.auction.whole_day.periods
+    return source.positions(due.portfolio.name, day[0].start, day[-1].end)
+
+
+def _earlier_bid(desk: Desk, due: DueBid, auction: Auction) -> EarlierBid:
+    slot = due.slot._replace(auction=auction.name)
+    events, its_due = desk.store.events(slot), desk.schedule.due_bid(slot)
+    out = events.live or events.unanswered
+    numbers = [event.intent.revision if event else None for event in (events.latest, out)]
+    drafts = {number: desk.store.load(number).draft for number in set(numbers) if number}
+    planned = due.portfolio.transport and ((its_due and its_due.scheduled) or events.latest)
+    is_open = bool(out or planned) and desk.clock() < auction.gate
+    latest, sent = (drafts[number] if number else None for number in numbers)
+    return EarlierBid(auction, events, latest, sent, is_open)
+
+
+def _intraday(
+    desk: Desk, due: DueBid, earlier: list[EarlierBid], prices: Readings, size_mw: float
+) -> Position:
+    booked, day = _booked(desk, due), due.auction.whole_day
+    if booked is None and (not earlier or desk.exchange_of(due.portfolio) is None):
         raise UnknownPositionError("map `positions` in the portfolio's source")
-    total = np.zeros(len(due.auction.periods))
-    for earlier in due.auction.earlier:
-        traded = exchange.traded(due.portfolio, earlier)
-        # An auction trades nothing in the periods that it does not have.
-        total += np.nan_to_num(traded.mean_over(*due.auction.edges))
-    return total.round(9)
+
+    bought, by_others = [], np.zeros(len(day.periods))
+    for each in earlier:
+        if each.sent or booked is None:
+            ours, others = _traded(desk, due, each, prices, must_be_certain=booked is None)
+            bought += [ours] if each.sent else []
+            by_others = by_others + others
+    if booked is None:
+        booked = Readings(*day.edges, sum((each.least_mw for each in bought), by_others))
+    witnesses = Witnesses(due.auction, bought, booked, by_others)
+    return intraday_position(due.portfolio, earlier, witnesses, prices, size_mw)
 
 
-def _unbooked(desk: Desk, due: DueBid, mw: Floats) -> dict[str, str]:
-    """A table that lacks an earlier auction's trades would have us buy the same MW again."""
-    held = dict(zip((period.start for period in due.auction.periods), mw.tolist(), strict=True))
-    for auction in reversed(due.auction.earlier):
-        earlier = desk.schedule.due_bid(due.slot._replace(auction=auction.name))
-        assert earlier
-        events = desk.store.events(earlier.slot)
-        sent = events.live or events.unanswered
-        expected = sent or (due.portfolio.transport and (earlier.scheduled or events.latest))
-        if expected and desk.clock() < auction.gate:
-            return {"early": f"{auction.name} is still open, so the position lacks its trades"}
-        records = desk.store.load(sent.intent.revision).draft.periods if sent else []
-        records = [record for record in records if record.start in held]
-        # The day-ahead bid is made on a position of nothing.
-        unmoved = all((record.position_mw or 0) == held[record.start] for record in records)
-        if unmoved and any(record.blocks for record in records):
-            return {"unbooked": f"the position has not moved since the {auction.name} bid"}
-    return {}
+def _traded(
+    desk: Desk, due: DueBid, earlier: EarlierBid, prices: Readings, *, must_be_certain: bool
+) -> tuple[Bought, Floats]:
+    """What our order bought in one auction, and what others' did on the same portfolio."""
+    day, name, events = due.auction.whole_day, earlier.auction.name, earlier.events
+    nothing = np.zeros(len(day.periods))
+    cleared = Bought(name, nothing, nothing, is_certain=False)
+    portfolio, auction = due.portfolio, earlier.auction
+    exchange: object = desk.exchange_of(portfolio)
+    try:
+        if earlier.sent:
+            cleared = Bought.by_clearing(earlier.sent, prices, day)
+            portfolio, auction = earlier.sent.bid.portfolio, earlier.sent.bid.auction
+            exchange = desk.transports.get(portfolio.transport or "", exchange)
+        if not isinstance(exchange, Exchange):
+            raise UnknownPositionError(f"the {name} bid did not go to an exchange")
+        if events.unanswered:
+            raise UnknownPositionError(f"it is not known yet whether the {name} order arrived")
+        references = {event.data.get("reference", "") for event in events.all(*TAKEN)}
+        trades = exchange.traded(portfolio, auction, references if events.live else ())
+        ours, others = (in_periods(each, day) for each in trades)
+        if not len(trades.ours) and not auction.is_intraday and cleared.least_mw.max() > 0:
+            raise UnknownPositionError(f"the exchange gives no result for the {name} order")
+    except (UnknownPositionError, TransportError):
+        if must_be_certain:
+            raise
+        return cleared, nothing
+    return Bought(name, ours, ours, is_certain=True), others

@@ -9,7 +9,9 @@ from typing import Any
 
 from stepbid.bidding.bids.blocks import Bid
 from stepbid.bidding.bids.formats import CancellingFormat
+from stepbid.bidding.bids.holds import hold_for
 from stepbid.bidding.bids.revisions import CANCEL_SUFFIX, Draft, Revision
+from stepbid.bidding.desk.check import checked_under, with_limits
 from stepbid.bidding.desk.ports import Desk
 from stepbid.bidding.errors import FileError, TransportError
 from stepbid.bidding.market.auctions import Auction, in_words
@@ -19,14 +21,15 @@ from stepbid.config.databases import Source
 from stepbid.config.portfolio import Portfolio
 
 
-def as_listed(desk: Desk, due: DueBid) -> tuple[Auction, dict[str, str]]:
-    """With the exchange's own ids and limits where there is one, or else a hold."""
+def as_listed(desk: Desk, due: DueBid) -> tuple[DueBid, dict[str, str]]:
+    """With the exchange's own ids, limits and periods where there is one, or else a hold."""
     if (exchange := desk.exchange_of(due.portfolio)) is None:
-        return due.auction, {}
+        return due, {}
     try:
-        return due.auction.as_listed(exchange.listing(due.portfolio, due.auction)), {}
+        listing = exchange.listing(due.portfolio, due.auction)
     except TransportError as error:
-        return due.auction, {"unlisted": f"the auction could not be looked up: {error}"}
+        return due, {hold_for(error): f"the auction could not be looked up: {error}"}
+    return replace(due, auction=due.auction.as_listed(listing)), {}
 
 
 def settings_of(desk: Desk, portfolio: Portfolio, auction: Auction) -> dict[str, Any]:
@@ -44,23 +47,26 @@ def settings_of(desk: Desk, portfolio: Portfolio, auction: Auction) -> dict[str,
 
 def save(
     desk: Desk,
+    due: DueBid,
     draft: Draft,
-    allowed: Callable[[Events], bool],
+    allowed: Callable[[Events, Draft], bool],
     actor: str | None = None,
     as_of: datetime | None = None,
 ) -> tuple[Revision, bool]:
-    bid, now = draft.bid, desk.clock()
+    """Every revision is stored through here, with the holds of the limits as they stand."""
+    draft, bid, now = with_limits(desk, due, draft), draft.bid, desk.clock()
     if (as_of or now) >= (gate := bid.auction.gate):
         draft = draft.holding(late=f"the gate for {draft.day} closed at {in_words(gate)}")
     while True:
         sent = [] if draft.replay else _may_have_gone(desk, bid, desk.store.events(draft.slot))
         final = _with_cancellations(desk, draft, bid, sent)
-        event = Event("drafted", now, text=final.label, actor=actor, data=final.summary._asdict())
+        data = final.summary._asdict() | checked_under(due, final)
+        event = Event("drafted", now, text=final.label, actor=actor, data=data)
 
         def if_still_so(events: Events, sent: list[int] = sent) -> bool:
             if _may_have_gone(desk, bid, events) != sent:
                 raise _MovedOnError
-            return allowed(events)
+            return allowed(events, draft)
 
         with suppress(_MovedOnError):
             return desk.store.save(final, event, if_still_so)

@@ -1,6 +1,6 @@
 """All that an operator needs to judge one revision."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from datetime import datetime
 from pathlib import Path
 
@@ -23,7 +23,7 @@ class Review:
     """Read back from the bytes that would be sent."""
     events: Events
     entry: Entry | None
-    """None for a replay, and for a portfolio that the settings no longer have."""
+    """None for a replay, and for an unsent bid of a portfolio that the settings no longer have."""
     previous: Comparison | None
     yesterday: Comparison | None
     changed_files: list[Path]
@@ -33,6 +33,13 @@ class Review:
     @property
     def is_latest(self) -> bool:
         return bool(self.events.latest and self.events.latest.revision == self.revision.id)
+
+    @property
+    def holds(self) -> dict[str, str]:
+        """Under the limits as they now stand."""
+        if self.entry is None or not self.is_latest:
+            return self.revision.draft.holds
+        return policy.holds(self.entry.due, self.events)
 
     @property
     def state(self) -> str:
@@ -51,31 +58,27 @@ class Review:
         if self.entry is None or not self.is_latest or self.now >= self.bid.auction.gate:
             return []
         events, ended = self.events, policy.ended_by(self.events)
-        undecided = not ended and not events.approval and not policy.has_gone(events)
+        undecided = (
+            not ended
+            and not policy.approval(self.entry.due, events)
+            and not policy.has_gone(events)
+        )
         possible = {
-            "approve": undecided and not NEVER_SENT & self.revision.draft.holds.keys(),
+            "approve": undecided and not NEVER_SENT & self.holds.keys(),
             "reject": undecided,
             "reopen": ended,
             "withdraw": policy.can_withdraw(self.entry.due, events, self.now),
-            "adjust": True,
-            "refit": True,
+            "adjust": "address" not in self.holds,
+            "refit": not self.entry.due.retired,
         }
         return [action for action, can in possible.items() if can]
 
 
-def read_back(desk: Desk, revision: Revision) -> Bid:
-    bid = revision.draft.bid
-    market_format = desk.formats(bid.auction.rules)[0]
-    return replace(
-        bid, ladders=market_format.read(revision.draft.content, bid.portfolio, bid.auction)
-    )
-
-
 def review_of(desk: Desk, number: int) -> Review:
     revision, now, stop = desk.store.load(number), desk.clock(), desk.store.stop()
-    bid, slot = read_back(desk, revision), revision.draft.slot
+    bid, slot = desk.read_back(revision.draft), revision.draft.slot
     events = Events() if revision.draft.replay else desk.store.events(slot)
-    due = None if revision.draft.replay else desk.schedule.due_bid(slot)
+    due = None if revision.draft.replay else desk.due_bid(slot, events)
 
     def against(event: Event | None) -> Comparison | None:
         return compare(bid, desk.store.load(event.intent.revision)) if event else None
@@ -97,7 +100,7 @@ def review_of(desk: Desk, number: int) -> Review:
 
 def difference(desk: Desk, number: int, against: int | None) -> Comparison:
     if against is not None:
-        return compare(read_back(desk, desk.store.load(number)), desk.store.load(against))
+        return compare(desk.read_back(desk.store.load(number).draft), desk.store.load(against))
     review = review_of(desk, number)
     if comparison := review.previous or review.yesterday:
         return comparison

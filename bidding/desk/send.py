@@ -1,4 +1,4 @@
-"""Get what is wanted to the other side, once.
+"""Bring the other side to what is wanted: one order, or none.
 
 Each step is claimed in the store under a lease. A send is recorded as `committed` just before it
 becomes irreversible. If no answer follows, the next step is to ask, and never to send.
@@ -6,52 +6,60 @@ becomes irreversible. If no answer follows, the next step is to ask, and never t
 
 from collections.abc import Iterator
 from contextlib import suppress
-from dataclasses import replace
-from datetime import datetime, timedelta
+from datetime import timedelta
 
 from stepbid.bidding.bids.formats import CancellingFormat
 from stepbid.bidding.bids.revisions import CANCEL_SUFFIX, Revision, Slot, hash_of
+from stepbid.bidding.desk.check import check, check_if_changed
 from stepbid.bidding.desk.fallback import fall_back
 from stepbid.bidding.desk.ports import Desk
+from stepbid.bidding.desk.position import how_it_has_moved
 from stepbid.bidding.desk.publish import export
 from stepbid.bidding.errors import (
+    AccessDeniedError,
     CalledOffError,
     ChangedFileError,
     FileError,
+    NotTakenError,
     StepbidError,
     StoreError,
     TransportError,
 )
 from stepbid.bidding.market.auctions import DAY, in_words
-from stepbid.bidding.orders import policy
-from stepbid.bidding.orders.events import ANSWERS, CLAIMS, Event, Events, Intent, Kind
+from stepbid.bidding.orders import policy, steps
+from stepbid.bidding.orders.events import CLAIMS, CREATE, TAKEN, Event, Events, Intent, Kind
 from stepbid.bidding.orders.schedule import DueBid
-from stepbid.bidding.orders.transport import Order, Receipt
+from stepbid.bidding.orders.steps import GATE_MARGIN, event_of, next_step
+from stepbid.bidding.orders.transport import Answer, Exchange, Order, Receipt
 
-GATE_MARGIN = timedelta(seconds=1)
-_RECHECKS = 3
-_MOST_STEPS = 4
-
-
-_STILL_ASKED = timedelta(hours=12)  # after its gate, about a send that got no answer
+STILL_ASKED = timedelta(hours=12)  # after its gate
+_MOST_STEPS = 6
+_ERROR_FLAGS: dict[str, type[Exception] | tuple[type[Exception], ...]] = {
+    "changed": ChangedFileError,
+    "called_off": CalledOffError,
+    "denied": AccessDeniedError,
+    "not_taken": (NotTakenError, AccessDeniedError),
+}
 
 
 def ready_to_advance(desk: Desk) -> list[DueBid]:
-    now, stop = desk.clock(), desk.store.stop()
-    return [
-        due
-        for due, events in desk.bids_between(now - _STILL_ASKED, now + DAY)
-        if policy.needs_fallback(due, events, now)
-        or next_step(due, events, now, stop)
-        or (events.latest and not policy.is_exported(events) and now < due.gate)
-    ]
+    """Routine questions come last, so that they hold up no send."""
+    now, stop, ready = desk.clock(), desk.store.stop(), []
+    for due, events in desk.bids_between(now - STILL_ASKED, now + DAY):
+        step = next_step(due, events, now, stop)
+        unexported = events.latest and not policy.is_exported(events) and now < due.gate
+        unaddressed = any(not events.address(each.revision) for each in events.all("sending"))
+        if step or unexported or unaddressed or policy.needs_fallback(due, events, now):
+            ready.append((bool(step and step.data.get("routine")), due))
+    return [due for _, due in sorted(ready, key=lambda each: each[0])]
 
 
 def advance(desk: Desk, due: DueBid) -> None:
     """Take a bid as far toward the exchange as it can go now."""
-    if policy.needs_fallback(due, desk.store.events(due.slot), desk.clock()):
-        fall_back(desk, due)
     events = desk.store.events(due.slot)
+    if policy.needs_fallback(due, events, desk.clock()):
+        fall_back(desk, due)
+        events = desk.store.events(due.slot)
     if events.latest and not policy.is_exported(events):
         with suppress(FileError):  # recorded and alerted; the store has the bytes to send
             export(desk, desk.store.load(events.latest.intent.revision))
@@ -61,7 +69,7 @@ def advance(desk: Desk, due: DueBid) -> None:
 def advance_if_possible(desk: Desk, slot: Slot) -> None:
     """Straight after a decision. If the store fails now, the next tick carries it out."""
     with suppress(StoreError):
-        if due := desk.schedule.due_bid(slot):
+        if due := desk.due_bid(slot, desk.store.events(slot)):
             advance(desk, due)
 
 
@@ -71,108 +79,130 @@ def dispatch(desk: Desk, due: DueBid) -> None:
     def claim_a_step(events: Events, stop: Event | None) -> Event | None:
         return next_step(due, events, desk.clock(), stop)
 
+    check_if_changed(desk, due, desk.store.events(due.slot))
     for _ in range(_MOST_STEPS):
         if (claim := desk.store.append(due.slot, claim_a_step)) is None:
             return
         _Step(desk, due, claim).take()
 
 
-def next_step(due: DueBid, events: Events, now: datetime, stop: Event | None) -> Event | None:
-    last = events.last(*CLAIMS, "committed", "error", *ANSWERS)
-    if due.portfolio.transport is None or now >= due.auction.periods[-1].end:
-        return None
-    if last and last.kind not in ANSWERS and last.lasts(now):
-        return None
-
-    until = due.lease(now)
-    if events.unanswered:
-        return _event("asking", now, events.unanswered.intent, until=until)
-    if not stop and now < due.gate - GATE_MARGIN and (intent := policy.wanted(due, events, now)):
-        why = policy.reason_to_send(due, events, now) or "the withdrawal"
-        return _event("sending", now, intent, why, until)
-    pending = events.live if events.live and events.live.kind == "pending" else None
-    for answer in filter(None, (events.last(*ANSWERS), pending)):
-        if answer.until and now >= answer.until:
-            return _event("asking", now, answer.intent, until=until)
-    return None
+class _OutOfCreatesError(CalledOffError):
+    pass
 
 
 class _Step:
+    """One send or one question, from its claim to its recorded answer."""
+
     def __init__(self, desk: Desk, due: DueBid, claim: Event) -> None:
         self._desk, self._due, self._claim, self._intent = desk, due, claim, claim.intent
+        self._reads_back = self._is_exchange = False
 
     def take(self) -> None:
         try:
-            receipt = self._talk()
-            if not isinstance(receipt, Receipt) and (receipt or self._claim.kind == "sending"):
-                raise TransportError("the transport did not return a Receipt")
+            answer = self._talk()
         except StoreError:
             raise
+        except _OutOfCreatesError as error:
+            self._record(Answer("refused", str(error)))
         except Exception as error:
             self._record_error(error)
         else:
-            self._record(receipt)
+            self._record(answer)
 
-    def _talk(self) -> Receipt | None:
-        desk, transport = self._desk, self._desk.transports[str(self._due.portfolio.transport)]
+    def _talk(self) -> Answer:
+        desk, events = self._desk, self._desk.store.events(self._due.slot)
         revision = desk.store.load(self._intent.revision)
-        events = desk.store.events(self._due.slot)
         if revision.draft.sha256 != events.summary(self._claim).content:
-            return Receipt("refused", "not sent: the stored file is not the one that was drafted")
+            return Answer("refused", "not sent: the stored file is not the one that was drafted")
+        if (address := events.address(revision.id)) is None:
+            raise CalledOffError("its address is not known yet")
+        transport = desk.transport_to(address, self._due.portfolio)
+        self._is_exchange = isinstance(transport, Exchange)
+        self._reads_back = getattr(transport, "reads_back", False) is True
         order = self._order(revision, events)
         if self._claim.kind == "asking":
-            return transport.find(order)
-        if not order.withdrawal and (changed := desk.exporter.changed(revision)):
+            return _as_answer(transport.find(order) or Answer("absent"))
+        if not order.withdrawal:
+            self._require_fit_to_go(revision, events)
+        return _as_answer(transport.send(order))
+
+    def _require_fit_to_go(self, revision: Revision, events: Events) -> None:
+        """The one door. What it finds is recorded, and `_commit` then sees it is not wanted."""
+        desk, due = self._desk, self._due
+        if events.live and events.summary(events.live).content == revision.draft.sha256:
+            return  # it is there already, and only its doubles are to go
+        if changed := desk.exporter.changed(revision):
             raise ChangedFileError(f"{changed[0].name} was changed on disk; move it away to send")
-        return transport.send(order)
+        if check(desk, due, revision, how_it_has_moved(desk, due, revision.draft)):
+            self._require_wanted(desk.store.events(due.slot))
 
     def _order(self, revision: Revision, events: Events) -> Order:
         draft, withdrawal = revision.draft, self._intent.withdrawal
-        cleared = events.last("withdrawn", "conflict")
-        commits = events.all("committed", "accepted", after=cleared.id if cleared else 0)
-        numbers = sorted({e.intent.revision for e in commits if not e.intent.withdrawal})
-        sent = [self._desk.store.load(number).draft.content for number in numbers]
-        files = dict(self._notice(revision, sent)) if withdrawal else draft.files_to_send
+        address = events.address(revision.id)
+        sends = [e for e in events.at(address, "committed", *TAKEN) if not e.intent.withdrawal]
+        sent = {
+            number: (
+                revision if number == revision.id else self._desk.store.load(number)
+            ).draft.content
+            for number in sorted({event.intent.revision for event in sends})
+        }
+        cleared = max((e.id for e in events.at(address, "withdrawn", "conflict")), default=0)
+        since = [event for event in sends if event.id > cleared]
+        files = draft.files_to_send
+        if withdrawal:
+            files = dict(self._notice(revision, [sent[e.intent.revision] for e in since]))
         tries = [event for event in events.all("committed") if event.intent == self._intent]
+        conflict, live = events.last("conflict"), events.live_at(address)
         # The hash keeps apart two stores that both have a revision of this number.
         digest = hash_of(draft.portfolio, draft.file_hashes, str(draft.created_at))[:16]
         key = f"{draft.day}-{draft.auction}-r{revision.id}-{digest}"
         return Order(
             key=f"{key}-withdraw" if withdrawal else key,
-            portfolio=self._due.portfolio,
+            portfolio=draft.bid.portfolio.model_copy(update={"transport": address and address[0]}),
             auction=draft.bid.auction,
             revision=revision.id,
             withdrawal=withdrawal,
             files={revision.file_name(suffix): content for suffix, content in files.items()},
             earlier_try=tries[-1].text if tries else None,
             sent_before=sent,
-            first_sent=commits[0].at if commits else None,
-            replaces=events.live is not None,
+            first_sent=since[0].at if since else None,
+            replaces=live.data.get("reference", "") if live else None,
+            beside_others=self._due.portfolio.other_volume == "ignore"
+            or bool(conflict and events.last("approved", after=conflict.id)),
             commit=self._commit,
         )
 
     def _notice(self, revision: Revision, sent: list[bytes]) -> Iterator[tuple[str, bytes]]:
-        due = self._due
-        yield "withdraw.txt", f"Withdraw every bid of {due.slot}.\n".encode()
-        for each in self._desk.formats(due.auction.rules):
+        bid = revision.draft.bid
+        portfolio = bid.portfolio.model_copy(update={"qse": self._due.portfolio.qse})
+        yield "withdraw.txt", f"Withdraw every bid of {self._due.slot}.\n".encode()
+        for each in self._desk.formats(bid.auction.rules):
             if isinstance(each, CancellingFormat):
-                listed = each.cancellations(sent, None, due.portfolio, due.auction)
+                listed = each.cancellations(sent, None, portfolio, bid.auction)
                 yield f"withdraw.{CANCEL_SUFFIX}", listed
 
     def _commit(self, note: str = "") -> None:
         def commit(events: Events, stop: Event | None) -> Event:
-            due, now = self._due, self._desk.clock()
+            now = self._desk.clock()
             if not self._is_ours(events):
                 raise CalledOffError("another process has taken over")
             if stop:
                 raise CalledOffError("all submission is stopped")
-            if self._claim.kind == "sending" and policy.wanted(due, events, now) != self._intent:
-                raise CalledOffError("it is no longer wanted")
+            self._require_wanted(events)
+            if note == CREATE and steps.creates_left(events) <= 0:
+                raise _OutOfCreatesError(
+                    f"{steps.MOST_CREATES} tries to place it have led to no order "
+                    "that can be seen, so no more are made. Check the exchange"
+                )
             self._require_open()
-            return _event("committed", now, self._intent, note, due.lease(now))
+            return event_of("committed", now, self._intent, note, self._due.lease(now))
 
         self._desk.store.append(self._due.slot, commit)
         self._require_open()  # the store may have been slow
+
+    def _require_wanted(self, events: Events) -> None:
+        if policy.wanted(self._due, events, self._desk.clock()) != self._intent:
+            raise CalledOffError("it is no longer wanted")
 
     def _require_open(self) -> None:
         if self._desk.clock() >= self._due.gate - GATE_MARGIN:
@@ -181,52 +211,68 @@ class _Step:
     def _is_ours(self, events: Events) -> bool:
         return not events.last(*CLAIMS, after=self._claim.id)
 
-    def _record(self, receipt: Receipt | None) -> None:
-        def answer(events: Events, stop: Event | None) -> Event | None:
-            now = self._desk.clock()
-            if receipt is None:
-                return _event("absent", now, self._intent) if self._is_ours(events) else None
-            kind: Kind = receipt.outcome
-            if self._intent.withdrawal and kind in ("delivered", "accepted"):
-                kind = "withdrawn"
-            event = _event(kind, now, self._intent, receipt.detail, self._ask_again(events, kind))
-            return replace(event, data={**event.data, "reference": receipt.reference})
+    def _record(self, answer: Answer) -> None:
+        def answered(events: Events, stop: Event | None) -> Event | None:
+            # Only what a send achieved is still news once another step has begun.
+            is_news = self._claim.kind == "sending" and answer.outcome in TAKEN
+            if not is_news and not self._is_ours(events):
+                return None
+            now, (kind, intent, gone) = self._desk.clock(), self._meaning(answer, events)
+            reads_back = self._reads_back or (kind == "absent" and not self._is_exchange)
+            until = steps.ask_again_at(self._due, events, kind, now, reads_back=reads_back)
+            return event_of(
+                kind,
+                now,
+                intent,
+                answer.detail or "it is no longer there" * gone,
+                until,
+                reference=answer.reference,
+                doubles=answer.doubles or None,
+                others=answer.others or None,
+                mark=answer.mark,
+                gone=gone,
+                unseen=kind == "delivered" and not self._reads_back,
+            )
 
-        self._desk.store.append(self._due.slot, answer)
+        self._desk.store.append(self._due.slot, answered)
 
-    def _ask_again(self, events: Events, kind: Kind) -> datetime | None:
-        now = self._desk.clock()
-        if kind == "pending":
-            return self._due.retry(now, len(events.all("pending")), first=2, longest=60)
-        # A send that was given up for lost may yet arrive, beside this one or over it.
-        lost = events.last("absent")
-        if lost and kind in ("accepted", "withdrawn") and now < self._due.gate:
-            checks = len(events.all("accepted", "withdrawn", after=lost.id))
-            if checks < _RECHECKS:
-                return self._due.retry(now, 2 * checks, first=10, longest=300)
-        return None
+    def _meaning(self, answer: Answer, events: Events) -> tuple[Kind, Intent, bool]:
+        """The event's kind, what it is about, and whether an order that was live has gone."""
+        kind: Kind = answer.outcome
+        intent, live = self._intent, events.live_at(events.address(self._intent.revision))
+        if answer.revision is not None and Intent(answer.revision) != intent:
+            seen = kind, answer.revision, answer.doubles or None, answer.others or None
+            was = live and (live.kind, live.revision, *map(live.data.get, ("doubles", "others")))
+            return (
+                ("absent", intent, False) if seen == was else (kind, Intent(answer.revision), False)
+            )
+        if intent.withdrawal and kind in ("delivered", "accepted"):
+            return "withdrawn", intent, False
+        was_taken = bool(live and live.intent == intent and live.kind != "pending")
+        if was_taken and self._claim.kind == "asking" and kind in ("absent", "refused"):
+            return "conflict", intent, True
+        return kind, intent, answer.gone
 
     def _record_error(self, error: Exception) -> None:
         text = str(error)
         if not isinstance(error, StepbidError):  # its words are unchecked, and may hold a secret
             text = f"a fault in the transport: {type(error).__name__}"
+        flags = {flag: isinstance(error, kinds) for flag, kinds in _ERROR_FLAGS.items()}
+        flags["routine"] = "routine" in self._claim.data
+        asked_seconds = error.retry_seconds if isinstance(error, TransportError) else 0
 
         def failure(events: Events, stop: Event | None) -> Event | None:
-            now, taken = self._desk.clock(), events.last("accepted", "delivered")
-            failures = len(events.all("error", after=taken.id if taken else 0))
-            until = self._due.retry(now, failures, first=1, longest=60)
-            if isinstance(error, TransportError):
-                until = max(until, self._due.retry(now, 0, error.retry_seconds, longest=600))
-            event = _event("error", now, self._intent, text, until)
-            if isinstance(error, ChangedFileError):
-                event = replace(event, data={"changed": True})
+            now = self._desk.clock()
+            until = steps.retry_at(self._due, events, now, asked_seconds)
+            event = event_of("error", now, self._intent, text, until, **flags)
             return event if self._is_ours(events) else None
 
         self._desk.store.append(self._due.slot, failure)
 
 
-def _event(
-    kind: Kind, at: datetime, intent: Intent, text: str = "", until: datetime | None = None
-) -> Event:
-    data = {"withdrawal": True} if intent.withdrawal else {}
-    return Event(kind, at, intent.revision, text, until=until, data=data)
+def _as_answer(reply: object) -> Answer:
+    if isinstance(reply, Receipt):
+        return Answer(reply.outcome, reply.detail, reply.reference)
+    if isinstance(reply, Answer):
+        return reply
+    raise TransportError("the transport did not return a Receipt")

@@ -2,7 +2,7 @@
 
 import logging
 from collections import Counter
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from datetime import datetime, timedelta
 
 from stepbid.bidding.bids.revisions import Slot
@@ -23,7 +23,11 @@ _OVERLAP = timedelta(hours=1)
 
 
 class Watch:
-    def __init__(self, desk: Desk, notify: Callable[[Alert], None]) -> None:
+    def __init__(
+        self, desk: Desk, notify: Callable[[Alert], None], others: Callable[[], Iterable[Alert]]
+    ) -> None:
+        """`others` gives the alerts that concern no one bid, for as long as they hold."""
+        self._others = others
         self._desk, self._notify = desk, notify
         self._started = desk.clock()
         self._seen_until = self._started - LOOK_BACK
@@ -44,10 +48,11 @@ class Watch:
         self._down_since = None
         if failure:
             raise failure
-        self._seen_until, self._told, self._tries = now, set(), Counter()
+        self._seen_until, self._tries = now, Counter()
+        self._told &= {alert.id for alert in self._others()}
 
     def _look_in_store(self, now: datetime) -> TransportError | None:
-        desk, alerts = self._desk, []
+        desk, alerts = self._desk, list(self._others())
         bids = owed(desk, max(self._seen_until - _OVERLAP, now - LOOK_BACK), now + DAY)
         self._settled = {due.slot for due, events in bids if policy.is_settled(due, events)}
         stop = desk.store.stop()

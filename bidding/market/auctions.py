@@ -36,6 +36,9 @@ class Listing:
     price_cap: Decimal
     least_mw: Decimal | None = None
     most_mw: Decimal | None = None
+    period_minutes: int | None = None
+    """If the area trades in other periods than the market's rules say."""
+    warnings: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -63,9 +66,23 @@ class Auction:
         return starts, ends
 
     def as_listed(self, listing: Listing) -> "Auction":
+        auction = self.in_periods_of(listing.period_minutes or self.rules.period_minutes)
         limits = {"price_floor": listing.price_floor, "price_cap": listing.price_cap}
-        rules, gate = self.rules.model_copy(update=limits), min(self.gate, listing.gate)
-        return replace(self, gate=gate, rules=rules, listing=listing)
+        rules, gate = auction.rules.model_copy(update=limits), min(self.gate, listing.gate)
+        return replace(auction, gate=gate, rules=rules, listing=listing)
+
+    def in_periods_of(self, minutes: int) -> "Auction":
+        if minutes == self.rules.period_minutes:
+            return self
+        rules = self.rules.model_copy(update={"period_minutes": minutes})
+        periods = auction_under(rules, self.market, self.name, self.day).periods
+        return replace(self, rules=rules, periods=periods)
+
+    @property
+    def whole_day(self) -> "Auction":
+        """With the periods before its first one, too."""
+        length = timedelta(minutes=self.rules.period_minutes)
+        return replace(self, periods=periods_of(self.day, self.rules.zone, length))
 
 
 def auctions_on(day: date, market: str, described: Market) -> dict[str, Auction]:

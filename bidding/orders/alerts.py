@@ -7,10 +7,17 @@ from datetime import datetime
 
 from stepbid.bidding.bids.revisions import hash_of
 from stepbid.bidding.market.auctions import in_words
-from stepbid.bidding.orders import policy
-from stepbid.bidding.orders.events import Event, Events
+from stepbid.bidding.orders import policy, steps
+from stepbid.bidding.orders.events import TAKEN, Event, Events
 from stepbid.bidding.orders.schedule import DueBid
-from stepbid.bidding.orders.status import bid_status, if_nobody_acts, left_undone
+from stepbid.bidding.orders.status import (
+    GRACE,
+    bid_status,
+    failure,
+    if_nobody_acts,
+    left_undone,
+    over_limit,
+)
 
 
 @dataclass(frozen=True)
@@ -51,6 +58,8 @@ def _events(due: DueBid, events: Events) -> Iterator[tuple[str, str, object]]:
     for event in events:
         if event.kind in ("refused", "conflict", "unwritten"):
             yield event.kind, event.text, event.intent
+        elif event.kind in TAKEN and (others := event.data.get("others")):
+            yield "conflict", others, others
         elif event.kind == "failed":
             cause = re.sub(r"\d+", "", event.text)  # its times change with every try
             yield "failed", event.text, (cause, event.at >= due.due_at)
@@ -64,7 +73,10 @@ def _events(due: DueBid, events: Events) -> Iterator[tuple[str, str, object]]:
             yield "fallback", event.text, event.revision
         elif event.kind == "sending" and not event.intent.withdrawal:
             holds = events.summary(event).holds
-            if event.text == policy.UNDECIDED or (holds and not events.last("approved")):
+            is_first = event.text != steps.PUT_RIGHT
+            if event.text == policy.UNDECIDED or (
+                is_first and holds and not events.last("approved")
+            ):
                 warnings = "".join(f"; {hold}" for hold in holds.values())
                 yield "unreviewed", f"sent, as {event.text}{warnings}", event.revision
 
@@ -74,10 +86,18 @@ def _risks(
 ) -> Iterator[tuple[str, str, object]]:
     state, detail = bid_status(due, events, now, stop)
     gate = f"The gate is at {in_words(due.gate)}"
-    if state == "held" and events.latest:
+    if state == "held" and not _may_pass(due, events, now):
         text = f"{detail}. {gate}. If nobody acts, {if_nobody_acts(due, events, now, stop)}."
         decided = events.last("approved", "rejected", "withdraw")
-        yield "held", text, (sorted(events.summary(events.latest).holds), decided and decided.id)
+        yield "held", text, (sorted(policy.holds(due, events)), decided and decided.id)
+    if first := failure(due, events, now):
+        text = steps.errors_in_a_row(events)[-1].text
+        yield "failing", f"since {in_words(first.at)}: {text.rstrip('.')}. {gate}.", first.id
+    if over := over_limit(due, events, now):
+        yield "unwanted", f"{over}. Refit or withdraw it. {gate}.", over
+    if state == "stopped" and events.live and _is_astray(events, events.live):
+        text = f"revision {events.live.revision} has arrived late, and {detail}"
+        yield "unwanted", f"{text}. Resume, to let stepbid put that right. {gate}.", events.live.id
 
     unsent = state in ("sending", "withdrawing", "stopped")
     # A fallback that is made at the deadline should get a moment to go.
@@ -87,3 +107,17 @@ def _risks(
             return
         if due.scheduled or events.latest:
             yield "at-risk", f"{gate}, and it is still {state}. {detail}".strip(), None
+
+
+def _may_pass(due: DueBid, events: Events, now: datetime) -> bool:
+    """Whether the hold is one that the next fit is likely to cure, so that nobody need be woken."""
+    if policy.is_being_refitted(due, events, now):
+        return True
+    is_brief = bool(events.latest and now < min(events.latest.at + GRACE, due.deadline))
+    return is_brief and due.scheduled and policy.holds(due, events).keys() == {"unreached"}
+
+
+def _is_astray(events: Events, live: Event) -> bool:
+    """Whether a look at the other side found it there, doubled or against a decision."""
+    stopped = events.last("rejected", "withdraw")
+    return bool(live.data.get("doubles") or (stopped and stopped.id < live.id))

@@ -14,6 +14,7 @@ Kind = Literal[
     "drafted",
     "unchanged",
     "failed",
+    "checked",
     "exported",
     "unwritten",
     # People
@@ -36,6 +37,8 @@ Kind = Literal[
     "refused",
     "conflict",
     # Watching
+    "differs",
+    "closed",
     "missed",
     "alerted",
 ]
@@ -43,6 +46,8 @@ CLAIMS: tuple[Kind, ...] = ("asking", "sending")
 TAKEN: tuple[Kind, ...] = ("pending", "delivered", "accepted")
 ANSWERS: tuple[Kind, ...] = (*TAKEN, "absent", "withdrawn", "refused", "conflict")
 MAX_REASON = 1000
+CREATE = "a new order"
+"""The text of a `committed` event that may add an order at an exchange, and not replace one."""
 
 
 DESK = Slot("", "", date(1970, 1, 1))
@@ -54,6 +59,17 @@ class Intent(NamedTuple):
 
     revision: int
     withdrawal: bool = False
+
+
+class Address(NamedTuple):
+    """Where an order goes. It is stored with each send, as the settings may change after it."""
+
+    transport: str | None
+    market: str
+    place: str
+    """The area, or in a market with none the node."""
+    auction_id: str | None
+    """The exchange's own, if the transport reaches one."""
 
 
 @dataclass(frozen=True)
@@ -111,22 +127,43 @@ class Events:
         return in_time[-1] if in_time else None
 
     @cached_property
-    def approval(self) -> Event | None:
+    def last_approval(self) -> Event | None:
         """Of the latest revision."""
         return self.latest and self.last("approved", revision=self.latest.revision)
 
+    def address(self, revision: int | None) -> Address | None:
+        """Where it was last sent. For a send that recorded none, where its first check says."""
+        sends = self.all("sending", revision=revision)
+        for event in sends and (sends[-1], *self.all("checked", revision=revision)):
+            if "address" in event.data:
+                return Address(*event.data["address"])
+        return None
+
     @cached_property
-    def live(self) -> Event | None:
-        """The answer that tells what the other side now holds."""
-        taken: list[Event] = []
+    def live_orders(self) -> list[Event]:
+        """For each address, the answer that tells what it now holds. Newer revisions come last."""
+        taken: dict[Address | None, list[Event]] = {}
         for event in self.all(*ANSWERS):
+            there = taken.setdefault(address := self.address(event.revision), [])
             if event.kind in ("withdrawn", "conflict"):
-                taken = []
+                there.clear()
             elif event.kind not in TAKEN:
-                taken = [each for each in taken if each.intent != event.intent]
+                there[:] = [each for each in there if each.intent != event.intent]
             elif not event.intent.withdrawal:
-                taken.append(event)
-        return taken[-1] if taken else None
+                there.append(event)
+                if not (address and address.auction_id):  # it keeps the highest, not the last
+                    there.sort(key=lambda each: each.intent)
+        return sorted((there[-1] for there in taken.values() if there), key=lambda e: e.intent)
+
+    @property
+    def live(self) -> Event | None:
+        return self.live_orders[-1] if self.live_orders else None
+
+    def live_at(self, address: Address | None) -> Event | None:
+        return next((e for e in self.live_orders if self.address(e.revision) == address), None)
+
+    def at(self, address: Address | None, *kinds: Kind, after: int = 0) -> list[Event]:
+        return [e for e in self.all(*kinds, after=after) if self.address(e.revision) == address]
 
     @cached_property
     def unanswered(self) -> Event | None:

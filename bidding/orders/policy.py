@@ -3,18 +3,58 @@
 from datetime import datetime
 
 from stepbid.bidding.bids.holds import NEVER_SENT, ONLY_IF_APPROVED
-from stepbid.bidding.orders.events import Event, Events, Intent
+from stepbid.bidding.orders import limits
+from stepbid.bidding.orders.events import TAKEN, Address, Event, Events, Intent
 from stepbid.bidding.orders.schedule import DueBid
 
 UNDECIDED = "nobody decided by the deadline"
+_SAME_ORDER = "content", "position", "limits"
 
 
-def ended_by(events: Events) -> Event | None:
-    """What has put an end to the latest revision."""
-    if (latest := events.latest) is None:
+def last_check(due: DueBid, events: Events, revision: int | None) -> Event | None:
+    """When the revision last passed through the limits, under the settings that now stand."""
+    (drafted,) = events.all("drafted", revision=revision)
+    for event in reversed(events.all("drafted", "unchanged", "checked", revision=revision)):
+        # A refit that changes nothing has checked the same order again.
+        is_same = all(event.data.get(k) == drafted.data.get(k) for k in _SAME_ORDER)
+        if event.data.get("limits") == due.limits_key and (is_same or event.kind == "checked"):
+            return event
+    return None
+
+
+def holds(due: DueBid, events: Events, revision: int | None = None) -> dict[str, str]:
+    """Of a revision as things now stand, by default the latest."""
+    if (
+        drafted := events.last("drafted", revision=revision) if revision else events.latest
+    ) is None:
+        return {}
+    checked = (last_check(due, events, drafted.revision) or drafted).data["holds"]
+    kept = {key: hold for key, hold in drafted.data["holds"].items() if key not in limits.HOLDS}
+    return kept | {key: hold for key, hold in checked.items() if key in limits.HOLDS}
+
+
+def breaches(due: DueBid, events: Events, revision: int | None) -> dict[str, str]:
+    """The limits that a revision is over, less those that a person saw when they approved it."""
+    seen = {}
+    if approved := events.last("approved", revision=revision):
+        seen = approved.data.get("holds", events.summary(approved).holds)
+    over = holds(due, events, revision).items()
+    return {key: hold for key, hold in over if key in limits.HOLDS and seen.get(key) != hold}
+
+
+def approval(due: DueBid, events: Events) -> Event | None:
+    """Of the latest revision, unless a limit has come to stand against it since."""
+    approved = events.last_approval
+    return approved if approved and not breaches(due, events, approved.revision) else None
+
+
+def ended_by(events: Events, drafted: Event | None = None) -> Event | None:
+    """What has put an end to a revision, by default the latest."""
+    if (drafted := drafted or events.latest) is None:
         return None
-    ends = events.all("rejected", "refused", revision=latest.revision)
-    ends += events.all("withdraw", "conflict", after=latest.id)
+    own = events.all("rejected", "refused", revision=drafted.revision)
+    ends = [event for event in own if not event.intent.withdrawal]
+    ends += events.all("withdraw", "conflict", after=drafted.id)
     return max(ends, key=lambda event: event.id, default=None)
 
 
@@ -22,12 +62,12 @@ def reason_to_send(due: DueBid, events: Events, now: datetime) -> str | None:
     """Why the latest revision may go, if it may."""
     if events.latest is None or ended_by(events):
         return None
-    portfolio, summary = due.portfolio, events.summary(events.latest)
-    if NEVER_SENT & summary.holds.keys():
+    portfolio, summary, held = due.portfolio, events.summary(events.latest), holds(due, events)
+    if NEVER_SENT & held.keys():
         return None
-    if events.approval:
-        return f"approved by {events.approval.actor}"
-    if events.in_human_hands or ONLY_IF_APPROVED & summary.holds.keys():
+    if approved := approval(due, events):
+        return f"approved by {approved.actor}"
+    if events.in_human_hands or ONLY_IF_APPROVED & held.keys():
         return None
     if summary.origin == "fallback":
         return "the fallback"
@@ -35,7 +75,7 @@ def reason_to_send(due: DueBid, events: Events, now: datetime) -> str | None:
         return None
     if portfolio.review == "never":
         return 'review is "never"'
-    if portfolio.review == "on-warning" and not summary.holds:
+    if portfolio.review == "on-warning" and not held:
         return "there is no warning"
     if portfolio.transport and due.at_deadline == "send" and now >= due.deadline:
         return UNDECIDED
@@ -43,18 +83,58 @@ def reason_to_send(due: DueBid, events: Events, now: datetime) -> str | None:
 
 
 def wanted(due: DueBid, events: Events, now: datetime) -> Intent | None:
-    """What the other side does not have yet, and should."""
-    if events.latest and reason_to_send(due, events, now):
-        live = events.live and events.summary(events.live).content
-        return None if live == events.summary(events.latest).content else events.latest.intent
-    if (asked := events.last("withdraw")) is None:
+    """The next change that the other side needs, to hold what it should and nothing else."""
+    target = events.latest if reason_to_send(due, events, now) else _standing(due, events)
+    address = target and address_for(due, events, target.intent.revision)
+    # An order in the wrong place goes before another is placed, so that two are never live.
+    for order in events.live_orders:
+        if target is None or address not in (None, events.address(order.revision)):
+            return _withdrawal(events, order, order.intent.revision)
+    if target is None:
+        asked = events.last("withdraw")  # also of a send that was never seen to arrive
+        return _withdrawal(events, asked, asked.intent.revision) if asked else None
+    if (live := events.live) and not live.data.get("doubles"):
+        is_there = events.summary(live).content == events.summary(target).content
+        return None if is_there else target.intent
+    return target.intent
+
+
+def address_for(due: DueBid, events: Events, revision: int) -> Address | None:
+    """Once a revision has set out, it keeps its address."""
+    if events.last("committed", *TAKEN, revision=revision):
+        return events.address(revision)
+    check = last_check(due, events, revision)
+    return Address(*check.data["address"]) if check and due.portfolio.transport else None
+
+
+def _standing(due: DueBid, events: Events) -> Event | None:
+    """While no newer revision may go: the newest that has arrived, and that nobody took back."""
+    if (live := events.live) is None:
         return None
-    answers = events.all("withdrawn", "refused", "pending", "conflict", after=asked.id)
-    if any(event.intent.withdrawal or event.kind == "conflict" for event in answers):
+    address, there = events.address(live.revision), events.summary(live).content
+    for drafted in reversed(events.all("drafted")):
+        number, is_there = drafted.revision, drafted.data["content"] == there
+        if events.last("rejected", revision=number) or events.last("withdraw", after=drafted.id):
+            continue
+        # One that turns up after a conflict or a refusal stands, unless it now doubles another's.
+        if ended_by(events, drafted) and (live.data.get("others") or not is_there):
+            continue
+        arrived = any(not e.intent.withdrawal for e in events.all(*TAKEN, revision=number))
+        if is_there and (arrived or events.last("approved", revision=number)):
+            return drafted
+        # A late send has overwritten it. Only an exchange takes an older revision again.
+        if arrived and address and address.auction_id and not breaches(due, events, number):
+            return drafted
+    return None
+
+
+def _withdrawal(events: Events, cause: Event, revision: int) -> Intent | None:
+    """Unless the other side has answered one since its cause."""
+    since = max(event.id for event in (cause, *events.all("withdraw")))
+    answers = events.at(events.address(revision), "withdrawn", "refused", "pending", after=since)
+    if any(event.intent.withdrawal for event in answers) or events.last("conflict", after=since):
         return None
-    # It lapses once the other side holds a bid that was approved after it.
-    approved = {events.summary(event).content for event in events.all("approved", after=asked.id)}
-    return None if events.live and events.summary(events.live).content in approved else asked.intent
+    return Intent(revision, withdrawal=True)
 
 
 def is_settled(due: DueBid, events: Events) -> bool:
@@ -64,11 +144,12 @@ def is_settled(due: DueBid, events: Events) -> bool:
     stopped = events.last("rejected", "withdraw", "conflict")
     if stopped and not events.last("approved", after=stopped.id) and not events.unanswered:
         return True
-    if (
-        events.latest is None
-        or NEVER_SENT & (summary := events.summary(events.latest)).holds.keys()
-    ):
+    held = holds(due, events)
+    if "decision" in held and not events.last_approval:
+        return True
+    if events.latest is None or NEVER_SENT & held.keys():
         return False
+    summary = events.summary(events.latest)
     # A transport that is set later does not make misses of the bids from before it.
     to_send = due.portfolio.transport and (summary.to_send or events.last("sending"))
     return not to_send and is_exported(events)
@@ -76,9 +157,7 @@ def is_settled(due: DueBid, events: Events) -> bool:
 
 def has_gone(events: Events) -> bool:
     """Whether the latest revision's file is on the other side, or may be."""
-    out = (
-        event for event in (events.live, events.unanswered) if event and not event.intent.withdrawal
-    )
+    out = (e for e in (events.live, events.unanswered) if e and not e.intent.withdrawal)
     latest = events.latest and events.summary(events.latest).content
     return any(events.summary(event).content == latest for event in out)
 
@@ -87,7 +166,7 @@ def can_withdraw(due: DueBid, events: Events, now: datetime) -> bool:
     intent = wanted(due, events, now)
     if intent and intent.withdrawal:
         return False
-    return bool(events.live or events.unanswered or (events.approval and not ended_by(events)))
+    return bool(events.live or events.unanswered or (events.last_approval and not ended_by(events)))
 
 
 def is_exported(events: Events) -> bool:
@@ -110,15 +189,29 @@ def last_fit(due: DueBid, events: Events) -> Event | None:
 def needs_fit(due: DueBid, events: Events, now: datetime) -> bool:
     if not due.scheduled or not due.due_at <= now < due.gate or is_touched(events):
         return False
-    claim, end = events.last("fitting"), last_fit(due, events)
-    if claim and claim.lasts(now) and not (end and end.id > claim.id):
+    if _is_claimed(due, events, now):
         return False
-    if end is None:
+    end = last_fit(due, events)
+    checked = events.last("checked", after=end.id) if end else None
+    if end is None or (checked and checked.data["limits"] == due.limits_key and holds(due, events)):
         return True
     # The data may yet come, or be put right.
-    curable = end.kind == "failed" or end.data["holds"]
+    curable = end.kind == "failed" or (end.data["holds"] | holds(due, events)).keys() - {"decision"}
     failures = len(events.all("fitting")) - 1
     return bool(curable) and now >= due.retry(end.at, failures, first=15, longest=300)
+
+
+def is_being_refitted(due: DueBid, events: Events, now: datetime) -> bool:
+    """Whether the schedule is about to answer a change of the settings with a new revision."""
+    end, checked = last_fit(due, events), events.last("checked")
+    if checked is None or (end and end.id > checked.id):
+        return False
+    return needs_fit(due, events, now) or _is_claimed(due, events, now)
+
+
+def _is_claimed(due: DueBid, events: Events, now: datetime) -> bool:
+    claim, end = events.last("fitting"), last_fit(due, events)
+    return bool(claim and claim.lasts(now) and not (end and end.id > claim.id))
 
 
 def falls_back(due: DueBid, events: Events) -> bool:

@@ -3,9 +3,9 @@
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from datetime import date, datetime, timedelta
-from functools import lru_cache
+from functools import cached_property, lru_cache
 
-from stepbid.bidding.bids.revisions import Slot
+from stepbid.bidding.bids.revisions import Slot, hash_of
 from stepbid.bidding.market.auctions import DAY, Auction, auctions_on, local_day
 from stepbid.bidding.orders.events import Events
 from stepbid.config.portfolio import Portfolio
@@ -13,6 +13,10 @@ from stepbid.config.service import Timing
 from stepbid.config.settings import Settings
 
 _SHORTEST_LEASE_SECONDS = 5
+_CHECKED_SETTINGS = (
+    *("transport", "market", "area", "node", "other_volume", "min_load_mw", "max_load_mw"),
+    *("max_sell_mw", "max_buy_price", "min_sell_price", "max_daily_mwh", "max_daily_cost"),
+)
 
 
 @dataclass(frozen=True)
@@ -22,6 +26,14 @@ class DueBid:
     timing: Timing
     scheduled: bool
     """Whether it is bid unasked, and so can be missed."""
+    retired: bool = False
+    """Whether the settings no longer have it. Its portfolio is then the one that was stored."""
+
+    @cached_property
+    def limits_key(self) -> str:
+        """Stands for the settings that an order is checked under."""
+        values = (str(getattr(self.portfolio, name)) for name in _CHECKED_SETTINGS)
+        return hash_of(*values, self.retired)[:16]
 
     @property
     def slot(self) -> Slot:

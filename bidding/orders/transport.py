@@ -1,9 +1,9 @@
 """What passes between the trade and a transport."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import datetime
-from typing import Literal, Protocol, get_args, runtime_checkable
+from typing import Literal, NamedTuple, Protocol, get_args, runtime_checkable
 
 from stepbid.bidding.errors import TransportError
 from stepbid.bidding.history.readings import Readings
@@ -31,12 +31,14 @@ class Order:
     """By name, the bid first. A withdrawal has a notice in its place."""
     earlier_try: str | None
     """If an earlier try got as far as `commit`, the note that it left there."""
-    sent_before: Sequence[bytes]
-    """The bids of ours that the other side may hold for this auction."""
+    sent_before: Mapping[int, bytes]
+    """By revision, every bid of ours that has ever set out for this address."""
     first_sent: datetime | None
-    """When the first of those was sent."""
-    replaces: bool
-    """Whether one of them is known to have arrived."""
+    """When the first was sent, since the address was last known to hold none of ours."""
+    replaces: str | None
+    """The other side's name for our order there, if one is known to have arrived."""
+    beside_others: bool
+    """Whether it may be placed although someone else has an order of another kind there."""
     commit: Commit
     """Call it just before the step that cannot be undone. It raises if that must not be taken."""
 
@@ -58,13 +60,39 @@ class Receipt:
             raise TransportError(f"a Receipt takes one of {', '.join(get_args(Outcome))}, and text")
 
 
+@dataclass(frozen=True)
+class Answer:
+    """All that an exchange shows at an order's address. It says more than a `Receipt` can."""
+
+    outcome: Outcome | Literal["absent"]
+    detail: str = ""
+    reference: str = ""
+    revision: int | None = None
+    """The one of ours that is live, which need not be the one asked about."""
+    doubles: int = 0
+    """How many more orders of ours are live."""
+    others: str = ""
+    """The live orders that are not ours, in words."""
+    gone: bool = False
+    """Whether an order of ours that it had taken has been cancelled, or is not there."""
+    mark: str | None = None
+    """It changes whenever any of this does."""
+
+
+class Trades(NamedTuple):
+    """The MW bought less those sold, in every period of an auction."""
+
+    ours: Readings
+    others: Readings
+
+
 class Transport(Protocol):
     """Both calls raise `TransportError` when they get no clear answer."""
 
-    def send(self, order: Order) -> Receipt:
+    def send(self, order: Order) -> Receipt | Answer:
         """The order replaces any earlier one for its portfolio and auction."""
 
-    def find(self, order: Order) -> Receipt | None:
+    def find(self, order: Order) -> Receipt | Answer | None:
         """What became of an order that may have been sent. None if it is surely not there."""
 
 
@@ -74,5 +102,8 @@ class Exchange(Transport, Protocol):
 
     def listing(self, portfolio: Portfolio, auction: Auction) -> Listing: ...
 
-    def traded(self, portfolio: Portfolio, auction: Auction) -> Readings:
-        """The MW bought less those sold, in every period of an auction that has been held."""
+    def traded(self, portfolio: Portfolio, auction: Auction, ours: Collection[str]) -> Trades:
+        """Once the auction has been held. `ours` are the references of our orders in it."""
+
+    def marks(self, auction_id: str, portfolios: Sequence[str]) -> dict[tuple[str, str], str]:
+        """By portfolio and area, `Answer.mark` wherever it is not empty. For many at once."""

@@ -117,12 +117,12 @@ def test_a_send_with_no_answer_by_the_gate_is_looked_up_after_it(floor):
     floor.tick()
     outage = floor.fail("500", times=1000)
     floor.run_until(GATE, minutes=5)
-    assert floor.alert_kinds == ["at-risk", "missed"]
-    assert "got no answer, so check" in floor.alerts[1]["message"]
+    assert floor.alert_kinds == ["failing", "at-risk", "missed"]
+    assert "got no answer, so check" in floor.alerts[2]["message"]
     outage.times = 0
     floor.tick(minutes=5)
     floor.assert_one_correct_order()
-    assert floor.alert_kinds[2:] == ["found"]
+    assert floor.alert_kinds[3:] == ["found"]
 
 
 def test_an_order_that_was_cancelled_before_ours_is_no_conflict(floor):

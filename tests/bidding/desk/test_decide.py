@@ -279,7 +279,7 @@ def test_an_approved_bid_that_never_gets_through_is_missed_whatever_came_before(
     floor.run_until(GATE - timedelta(minutes=5), minutes=1)
     assert overview(floor.desk).entries[0].needs_decision
     floor.tick(GATE)
-    assert floor.alert_kinds == ["at-risk", "missed"]
+    assert floor.alert_kinds == ["failing", "at-risk", "missed"]
 
 
 def test_a_run_leaves_an_approval_that_is_on_its_way(held):

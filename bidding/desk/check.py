@@ -1,0 +1,102 @@
+"""Put a revision through the limits: when it is made, when they change, and as it is sent."""
+
+from datetime import datetime
+from typing import Any
+
+from stepbid.bidding.bids.blocks import Bid
+from stepbid.bidding.bids.revisions import Draft, Revision
+from stepbid.bidding.desk.ports import Desk
+from stepbid.bidding.orders import limits, policy
+from stepbid.bidding.orders.events import TAKEN, Address, Event, Events
+from stepbid.bidding.orders.schedule import DueBid
+from stepbid.config.portfolio import Portfolio
+
+
+def with_limits(desk: Desk, due: DueBid, draft: Draft) -> Draft:
+    """With the holds that today's limits put on it, in place of any from earlier ones."""
+    kept = {key: hold for key, hold in draft.holds.items() if key not in limits.HOLDS}
+    return draft.model_copy(update={"holds": kept | _holds(desk, due, draft, draft.bid)})
+
+
+def checked_under(due: DueBid, draft: Draft, *, has_gone: bool = False) -> dict[str, Any]:
+    """For the event that records a check: the settings that it used, and where the order goes."""
+    made_for = draft.bid.portfolio
+    transport = (has_gone and made_for.transport) or due.portfolio.transport
+    auction_id = draft.listing.auction_id if draft.listing else None
+    address = Address(transport, made_for.market, _place(made_for), auction_id)
+    return {"limits": due.limits_key, "address": address}
+
+
+def unchecked(due: DueBid, events: Events, now: datetime) -> list[int]:
+    """The revisions that matter and were last checked under other settings, or by no check."""
+    sent = {event.intent.revision for event in events.all("sending")}
+    numbers = {number for number in sent if events.address(number) is None}
+    if events.latest and now < due.gate:
+        numbers |= {events.latest.intent.revision, *sent}
+    return sorted(number for number in numbers if not policy.last_check(due, events, number))
+
+
+def check_if_changed(desk: Desk, due: DueBid, events: Events) -> bool:
+    """Whether there was anything to check."""
+    numbers = unchecked(due, events, desk.clock())
+    for number in numbers:
+        check(desk, due, desk.store.load(number))
+    return bool(numbers)
+
+
+def check(desk: Desk, due: DueBid, revision: Revision, moved: str | None = None) -> bool:
+    """Records what it finds if that is news, and says whether it was."""
+    draft, number = revision.draft, revision.id
+    holds = _holds(desk, due, draft, desk.read_back(draft)) | ({"moved": moved} if moved else {})
+
+    def if_news(events: Events, stop: Event | None) -> Event | None:
+        known = {k: v for k, v in policy.holds(due, events, number).items() if k in limits.HOLDS}
+        if known == holds and policy.last_check(due, events, number):
+            return None
+        has_gone = bool(events.last("committed", *TAKEN, revision=number))
+        data = checked_under(due, draft, has_gone=has_gone) | {"holds": holds}
+        text = "; ".join(holds.values()) or "it is within the limits"
+        return Event("checked", desk.clock(), number, text, data=data)
+
+    return desk.store.append(due.slot, if_news) is not None
+
+
+def _holds(desk: Desk, due: DueBid, draft: Draft, bid: Bid) -> dict[str, str]:
+    holds = limits.limit_holds(draft, bid, due.portfolio)
+    if draft.replay:
+        return holds
+    found = {"address": _wrong_address(desk, due, bid), "renamed": _other_name(desk, due)}
+    return holds | {key: hold for key, hold in found.items() if hold}
+
+
+def _wrong_address(desk: Desk, due: DueBid, bid: Bid) -> str | None:
+    old, new = bid.portfolio, due.portfolio
+    if due.retired:
+        return "the settings no longer have this bid"
+    if (old.market, _place(old)) != (new.market, _place(new)):
+        was, now = (f"{_place(each)} on {each.market}" for each in (old, new))
+        return f"it was made for {was}, and the settings now say {now}; refit it"
+    # A file with an exchange's own ids suits only that exchange.
+    if new.transport not in (None, old.transport) and (
+        bid.auction.listing or desk.exchange_of(new)
+    ):
+        return f'it was not made for the transport "{new.transport}"; refit it'
+    return None
+
+
+def _other_name(desk: Desk, due: DueBid) -> str | None:
+    """After a portfolio is renamed, the day's orders under its old name buy for the same meters."""
+    if due.retired or due.portfolio.transport is None:
+        return None
+    day = due.auction.day
+    for name in sorted(desk.store.portfolios_on(day) - desk.schedule.portfolios.keys()):
+        for slot, events in desk.store.events_since(day, name).items():
+            if slot.day == day and (order := events.live or events.unanswered):
+                meters = desk.store.load(order.intent.revision).draft.bid.portfolio.meters
+                if set(meters) & set(due.portfolio.meters):
+                    return f"{slot} was bid for the same meters, and is no longer in the settings"
+    return None
+
+
+def _place(portfolio: Portfolio) -> str:
+    return portfolio.area or portfolio.node

@@ -1,0 +1,179 @@
+"""Check a position against two witnesses: what stepbid's bids bought, and what is booked."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from decimal import Decimal
+from functools import cached_property
+from typing import NamedTuple, Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+from stepbid.bidding.bids.blocks import cleared_mw
+from stepbid.bidding.bids.revisions import Draft
+from stepbid.bidding.errors import UnknownPositionError
+from stepbid.bidding.history.readings import HOUR, Readings
+from stepbid.bidding.market.auctions import Auction, in_words
+from stepbid.config.markets import Rules
+from stepbid.solver.arrays import Floats
+
+Bools = NDArray[np.bool_]
+_MOST = 0.9  # of the periods that differ, for one cause to explain them
+
+
+def tolerance_mw(size_mw: float, rules: Rules) -> float:
+    """Two positions of this size that differ by no more are the same, but for rounding."""
+    return max(1.5 * float(rules.lot), 0.02 * size_mw)
+
+
+class Bought(NamedTuple):
+    """By one auction's bid of ours, in each period. A range, unless the exchange has told."""
+
+    auction: str
+    least_mw: Floats
+    most_mw: Floats
+    is_certain: bool
+
+    @classmethod
+    def by_clearing(cls, draft: Draft, prices: Readings, day: Auction) -> Self:
+        """The sent bid, at the published day-ahead price. Intraday prices are not known."""
+        auction, limits = draft.bid.auction, (day.earlier or [day])[0].rules
+        floor, cap, tick = float(limits.price_floor), float(limits.price_cap), float(limits.tick)
+        low = high = np.full(len(draft.periods), np.nan)
+        if not auction.is_intraday:
+            low, high = _price_band(prices, auction)
+        low, high = np.nan_to_num(low - tick, nan=floor), np.nan_to_num(high + tick, nan=cap)
+
+        def cleared_at(price: Floats) -> Floats:
+            pairs = zip(draft.periods, price.clip(floor, cap).round(6).tolist(), strict=True)
+            mw = [float(cleared_mw(record.blocks, Decimal(str(p)))) for record, p in pairs]
+            return in_periods(Readings(*auction.edges, np.array(mw)), day)
+
+        return cls(auction.name, cleared_at(high), cleared_at(low), is_certain=False)
+
+
+def in_periods(mw: Readings, day: Auction) -> Floats:
+    """An auction trades nothing in the periods that it does not have."""
+    return np.asarray(np.nan_to_num(mw.mean_over(*day.edges)))
+
+
+def _price_band(prices: Readings, auction: Auction) -> tuple[Floats, Floats]:
+    """An hour's mean price only places those of its quarters: between its neighbours', mostly."""
+    start, end = auction.edges
+    own = prices.mean_over(start, end)
+    longest = (prices.end - prices.start)[prices.end > start[0]].max(initial=0)
+    if longest <= (end - start).max():
+        return own, own
+    before, after = (prices.at(start + shift) for shift in (-longest, longest))
+    return np.minimum(own, np.fmin(before, after)), np.maximum(own, np.fmax(before, after))
+
+
+class Finding(NamedTuple):
+    own_mw: Floats
+    other_mw: Floats
+    """What is booked beyond that."""
+    hold: str | None = None
+    """`unbooked` or `others`, if the witnesses disagree."""
+    reason: str = ""
+
+
+@dataclass(frozen=True)
+class Witnesses:
+    """All arrays cover the whole day. Only the auction's own periods are judged."""
+
+    auction: Auction
+    bought: Sequence[Bought]
+    """An entry for each earlier bid that was sent."""
+    booked: Readings
+    traded_by_others_mw: Floats
+    """On the same portfolio at the exchange, as far as it has told."""
+
+    @property
+    def is_certain(self) -> bool:
+        return all(each.is_certain for each in self.bought)
+
+    @cached_property
+    def day(self) -> Auction:
+        return self.auction.whole_day
+
+    def compare(self, known_other_mw: Floats) -> Finding:
+        """Raises if the booked position is ours in another unit, or with the other sign."""
+        day = self.day
+        least, most = self.range()
+        booked = self.booked.mean_over(*day.edges)
+        booked = np.where(np.isnan(booked), least + known_other_mw, booked)
+        if not self.bought:
+            return Finding(least, booked)
+        for other in known_other_mw, 0 * known_other_mw:
+            if not self._is_off(excess := self._excess(booked - other)).any():
+                return Finding((booked - other - excess).clip(least, most), other + excess)
+
+        rest = booked - known_other_mw
+        off = self._is_off(excess := self._excess(rest))
+        own = (rest - excess).clip(least, most)
+        worst = int(np.abs(excess * off).argmax())
+        facts = (
+            f"in {off.sum()} periods from {in_words(day.periods[int(off.argmax())].start)}, "
+            f"such as {booked[worst]:,.6g} MW in period {day.periods[worst].number}, "
+            f"where stepbid's bids bought {own[worst]:,.6g} MW"
+        )
+        if self._is_off(self._excess(booked - self.traded_by_others_mw)).any():
+            if cause := self._wrong_reading(rest, off):
+                raise UnknownPositionError(f"it looks {cause}. It differs {facts}")
+            if cause := self._wrong_booking(rest, own, off):
+                return Finding(own, known_other_mw, "unbooked", f"{cause}. It differs {facts}")
+        reason = f"the position has volume that stepbid did not trade: it differs {facts}"
+        return Finding(own, known_other_mw + excess, "others", reason)
+
+    def _wrong_reading(self, rest: Floats, off: Bools) -> str | None:
+        hours = float(np.median(self.booked.end - self.booked.start)) / HOUR
+        units = {1: "", 1e3: "kW", 1e6: "W", 1e-3: "GW"}
+        if hours != 1:
+            units |= {hours: "MWh in each interval", 1e3 * hours: "kWh in each interval"}
+            units |= {1 / hours: "MW that are read as MWh"} if hours < 0.5 else {}
+        for factor, unit in units.items():
+            for sign in (1, -1) if unit else (-1,):
+                if self._explains(rest / (sign * factor), off, max(1 / factor, 1)):
+                    causes = [f"like {unit}; set its `unit`"] * bool(unit)
+                    causes += ["to have the other sign; set `scale = -1`"] * (sign < 0)
+                    return ", and it looks ".join(causes)
+        return None
+
+    def _wrong_booking(self, rest: Floats, own: Floats, off: Bools) -> str | None:
+        for count in reversed(range(len(self.bought))):
+            lacks = ~self._is_off(self._excess(rest, count))
+            if lacks[off].mean() >= 0.5:
+                name = self.bought[count].auction
+                return (
+                    f"the position lacks trades since the {name} bid, which may not be booked yet"
+                )
+        share = float(np.median(rest[off] / np.where(own, own, np.inf)[off]))
+        if 0 < share < 1 and self._explains(rest / share, off, 1 / share):
+            return f"only {share:.0%} of stepbid's trades seem to be booked yet"
+        return "stepbid's trades seem to be booked twice" if self._explains(rest / 2, off) else None
+
+    def _explains(self, corrected: Floats, off: Bools, coarser: float = 1) -> bool:
+        """A fault of the whole table mends most periods, and spoils few that were right."""
+        still_off = self._is_off(self._excess(corrected) / min(coarser, 4))
+        return bool(still_off.sum() <= (1 - _MOST) * off.sum())
+
+    def range(self, auctions: int | None = None) -> tuple[Floats, Floats]:
+        """The least and the most that the first so many auctions bought, by default all."""
+        nothing, bought = np.zeros(len(self.day.periods)), self.bought[:auctions]
+        return sum((b.least_mw for b in bought), nothing), sum((b.most_mw for b in bought), nothing)
+
+    def _excess(self, mw: Floats, auctions: int | None = None) -> Floats:
+        least, most = map(self._as_booked, self.range(auctions))
+        return np.asarray(mw - mw.clip(least, most))
+
+    def _as_booked(self, mw: Floats) -> Floats:
+        """A table of hours holds the means of our quarter-hours."""
+        edges, booked = self.day.edges, self.booked
+        means = Readings(*edges, mw).mean_over(booked.start, booked.end)
+        coarse = Readings(booked.start, booked.end, means).mean_over(*edges)
+        return np.where(np.isnan(coarse), mw, coarse)
+
+    def _is_off(self, excess: Floats) -> Bools:
+        size = np.abs(self.range()).max()
+        judged = np.arange(len(excess)) >= len(excess) - len(self.auction.periods)
+        return judged & (np.abs(excess) > tolerance_mw(float(size), self.auction.rules))
