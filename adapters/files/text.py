@@ -1,6 +1,7 @@
 """Read a text file as whoever saved it meant it."""
 
 import codecs
+import re
 from collections.abc import Sequence
 from contextlib import suppress
 from pathlib import Path
@@ -14,6 +15,15 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "UTF-16"),
 )
 _CODE_PAGES = "cp1252", "cp1250", "cp1251", "cp1257", "iso8859-15", "cp850", "mac-roman", "cp932"
+
+_STRAY_BYTE = re.compile(r"[\udc80-\udcff]")
+_CAPITAL = "[À-ÖØ-ÞŠŒŽŸ]"
+# What a wrong code page makes of a text: a capital beside a digit, within a word or alone,
+# a sign within a word, or a byte that the page does not have.
+_GARBLED = re.compile(
+    rf"[a-z\d]{_CAPITAL}|[A-Z]{_CAPITAL}[a-z]|(?<![^\W\d]){_CAPITAL}(?![^\W\d])"
+    r"|[a-z][¿¡]|[a-zA-Z][^\w\s\0-\x7f\N{RIGHT SINGLE QUOTATION MARK}–—·°€£][a-z]|\ufffd"
+)
 
 
 def read_text(path: Path, max_megabytes: int, *, legacy: bool) -> str:
@@ -40,7 +50,8 @@ def decode(
 ) -> tuple[str, str]:
     """The text, with \\n for line ends, and its encoding.
 
-    A code page cannot be told from bytes. It is the first in which `words` occur, or Windows-1252.
+    A code page cannot be told from bytes for sure. It is the first in which `words` occur:
+    Windows-1252, unless the text reads better in Mac Roman.
     """
     marked = encoding or next((name for mark, name in _MARKS if content.startswith(mark)), None)
     if not marked and len(top := content[:400]) > 3 and top.count(0) > len(top) / 4:
@@ -52,17 +63,40 @@ def decode(
     except UnicodeError:
         if marked:
             raise FileError(f"{path} is not text in {marked}; save it as UTF-8") from None
-        encoding = _code_page(content[:1_000_000], words)
-        text = content.decode(encoding, errors="replace")
+        text, encoding = _legacy(content, words)
     if "\0" in text or content.startswith((b"PK\3\4", b"PAR1")):
         raise FileError(f"{path} is not a text file; unpack it, or save it as CSV or xlsx")
     text = text.removeprefix("\ufeff").replace("\r\n", "\n").replace("\r", "\n")
     return text.removesuffix("\x1a"), encoding
 
 
+def _legacy(content: bytes, words: Sequence[str]) -> tuple[str, str]:
+    top = content[:1_000_000].decode("UTF-8", "surrogateescape")
+    stray = len(_STRAY_BYTE.findall(top))
+    if len(top) - len(top.encode("ascii", "ignore")) - stray < max(stray, 1):
+        encoding = _code_page(content[:1_000_000], words)
+        return content.decode(encoding, errors="replace"), encoding
+
+    # Mostly UTF-8, with a few letters that an older program wrote into it.
+    def letter(found: re.Match[str]) -> str:
+        return found[0].encode("UTF-8", "surrogateescape").decode("cp1252", "replace")
+
+    return _STRAY_BYTE.sub(letter, content.decode("UTF-8", "surrogateescape")), "cp1252 and UTF-8"
+
+
 def _code_page(top: bytes, words: Sequence[str]) -> str:
-    for name in _CODE_PAGES:
+    likeliest = ("mac-roman",) if _is_from_a_mac(top) else ()
+    for name in (pages := likeliest + _CODE_PAGES):
         with suppress(UnicodeError):
             if all(word.encode(name) in top for word in words if not word.isascii()):
                 return name
-    return _CODE_PAGES[0]
+    return pages[0]
+
+
+def _is_from_a_mac(top: bytes) -> bool:
+    windows, mac = (
+        len(_GARBLED.findall(top[:100_000].decode(name, "replace")))
+        for name in ("cp1252", "mac-roman")
+    )
+    # Only a Mac ends its lines with a lone carriage return.
+    return mac < windows or (mac == windows and b"\r" in top and b"\n" not in top)

@@ -3,6 +3,7 @@
 import io
 import zipfile
 from datetime import timedelta
+from pathlib import Path
 
 import openpyxl
 import pandas as pd
@@ -10,6 +11,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from stepbid.adapters.files.text import decode
 from stepbid.adapters.reader import sheets
 from stepbid.adapters.reader.hints import Hints
 from stepbid.adapters.reader.timed import read_timed
@@ -35,6 +37,19 @@ GERMAN = written("Zeit", AUTUMN).replace(".25", ",25").replace(";MW", ";Größe 
 def test_a_file_as_it_is_saved(read, content):
     assert read(content, "Größe") == AUTUMN
     assert stated_unit(read.series) == "MW"
+
+
+@pytest.mark.parametrize("encoding", ["mac-roman", "cp1252"])
+@pytest.mark.parametrize(
+    "name", ["Zähler", "Tromsø", "Année", "Süd", "€/MWh", "Nord–Süd", "1\N{NO-BREAK SPACE}MW"]
+)
+def test_mac_roman_is_told_from_windows_1252(name, encoding):
+    assert decode(Path("f"), f"time;{name}\n".encode(encoding)) == (f"time;{name}\n", encoding)
+
+
+def test_one_stray_byte_does_not_garble_utf_8():
+    text, _ = decode(Path("f"), "Größe;".encode() + "Zähler".encode("cp1252"))
+    assert text == "Größe;Zähler"
 
 
 def workbook(**sheets_rows):
