@@ -20,13 +20,18 @@ LoadColumn = Annotated[
 ]
 Time = Annotated[str | None, _option("The column of times.", metavar="COL")]
 Timezone = Annotated[str | None, _option("Of local times, like Europe/Berlin.", metavar="ZONE")]
-Where = Annotated[list[str] | None, _option("Only such rows; repeatable.", metavar="COL=VALUE")]
+Where = Annotated[
+    list[str] | None,
+    _option("Only such rows. Repeated for one column, either.", metavar="COL=VALUE"),
+]
 Stamps = Annotated[Literal["start", "end"] | None, _option("What of its interval a time marks.")]
 DateOrder = Annotated[Literal["day-first", "month-first"] | None, _option("Of 01/02/2026.")]
-IntervalMinutes = Annotated[int | None, _option("The length of a row.", min=1, max=1440)]
+IntervalMinutes = Annotated[
+    int | None, _option("The length of a row, or the one to pick.", min=1, max=1440)
+]
 DecimalMark = Annotated[Literal[".", ","] | None, _option("The decimal mark.")]
 Encoding = Annotated[str | None, _option("The code page, like cp1250.", metavar="NAME")]
-Sheet = Annotated[str | None, _option("The worksheet.", metavar="NAME")]
+Sheet = Annotated[str | None, _option("The worksheet, or the file in an archive.", metavar="NAME")]
 
 
 def hints(arguments: dict[str, Any]) -> Hints:

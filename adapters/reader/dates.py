@@ -1,7 +1,7 @@
 """Dates and clock times as publishers and spreadsheets write them."""
 
 import re
-from collections.abc import Collection
+from collections.abc import Collection, Iterator
 from datetime import date
 from typing import NamedTuple
 
@@ -45,6 +45,7 @@ _FLAGS = re.IGNORECASE | re.ASCII
 _STAMP = re.compile(
     rf"(?:[a-z]{{2,9}}[.,]* )??({_DATE})(?:t|[ ,_:]*)(.*)", _FLAGS
 )  # after a weekday
+_DATE_IN_TEXT = re.compile(rf"(?<![\da-z])({_DATE})(?!\d)(?:[-t ,]+(\d\d?:\d\d))?", _FLAGS)
 _CLOCK = re.compile(
     r"""
     (?:h[eb]?|hour|hora|stunde)?\s?
@@ -88,6 +89,17 @@ def is_dated(cell: str) -> bool:
     """Surely a date, and not a number that looks like one."""
     parts = split_stamp(cell)
     return bool(parts and not cell.strip().isdecimal() and (not parts[1] or read_clock(parts[1])))
+
+
+def is_clock(cell: str) -> bool:
+    """Surely a time of day, and not a number that could be one."""
+    clock = None if is_dated(cell) else read_clock(text := tidy(cell))
+    return bool(clock and (":" in text or text[-1] in "mM" or 0 < (clock.length or 0) <= 3600))
+
+
+def dates_within(text: str) -> Iterator[re.Match[str]]:
+    """In a sentence. The first group is the date, and the second any time of day after it."""
+    return _DATE_IN_TEXT.finditer(tidy(text[:1000]))
 
 
 def read_clock(text: str, *, ranges: bool = True) -> Clock | None:

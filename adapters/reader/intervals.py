@@ -4,14 +4,14 @@ from collections import defaultdict
 
 import numpy as np
 
-from stepbid.adapters.reader import counts, layouts, sides
+from stepbid.adapters.reader import counts, reshaping, sides
 from stepbid.adapters.reader.dates import DAY_SECONDS
 from stepbid.adapters.reader.hints import Hints
-from stepbid.adapters.reader.local_times import LocalRows
+from stepbid.adapters.reader.local_times import LocalRows, both_readings
 from stepbid.adapters.reader.names import named_side
 from stepbid.adapters.reader.table import Column
 from stepbid.adapters.reader.time_columns import TimeColumns
-from stepbid.adapters.reader.written_times import read_clocks, read_stamps, split_stamps
+from stepbid.adapters.reader.written_times import Clocks, read_clocks, read_stamps, split_stamps
 from stepbid.adapters.reader.zones import settle_zone
 from stepbid.bidding.history.readings import HOUR, lengths_of
 from stepbid.solver.arrays import Floats, Ints
@@ -23,7 +23,7 @@ class Intervals:
     def __init__(
         self, found: TimeColumns, columns: dict[int, Column], hints: Hints, notes: list[str]
     ) -> None:
-        date, clock = layouts.date_and_clock(found, columns)
+        date, clock = reshaping.date_and_clock(found, columns)
         self._days, rest = read_stamps(date, hints.date_order, notes)
         self._column, self._minutes = clock or date, hints.interval_minutes
         name = f"{clock.name} {date.name}" if clock else date.name
@@ -43,9 +43,14 @@ class Intervals:
             )
             notes.append(f'"{self._column.name}" is the {side} of each interval')
             self._ends = side == "end"
+        self.names_ends = self._ends or (bool(clocks.length.any()) and hints.stamps != "start")
+        """Whether a row tells when its interval ends, and not only when it starts."""
+        self._turns_back = clocks.length > DAY_SECONDS - HOUR
         if not counted:
             # Across a clock change, or written as 00:00 to 00:59, a range misstates its length.
             clocks.length[~np.isin(clocks.length, _USUAL_LENGTHS)] = 0
+        if found.end is not None and not clock and np.isfinite(ends.offset - clocks.offset).all():
+            self._take_long_intervals(columns[found.end], ends, hints)
 
         if found.flag is not None:
             flags = zip(clocks.tag, columns[found.flag].cells, strict=True)
@@ -78,9 +83,19 @@ class Intervals:
             length[placed] = np.where(length[placed], length[placed], inferred)
         return start, length
 
+    def _take_long_intervals(self, column: Column, ends: Clocks, hints: Hints) -> None:
+        """Between two instants, a length of several hours or days is no slip of the clock."""
+        clocks, days = self._clocks, read_stamps(column, hints.date_order, [])[0] - self._days
+        length = days * DAY_SECONDS + ends.seconds - clocks.seconds - ends.offset + clocks.offset
+        clocks.length[length > HOUR] = length[length > HOUR]
+
     def _localised(self, rows: Ints, wall: Ints, length: Ints, value: Floats) -> Floats:
         zone, start = self._zone, np.full(len(rows), np.nan)
         assert zone
+        if (turns_back := self._turns_back[rows]).any():
+            # From 02:00 to 01:15: the row starts as the clock goes back, so at the second 01:00.
+            early, late = both_readings(wall - HOUR, zone)
+            wall = np.where(turns_back & (early < late), wall - HOUR, wall)
         if self._counted:
             start, beyond = counts.from_midnight(
                 self._days[rows], self._clocks.seconds[rows], length, zone

@@ -13,9 +13,10 @@ PERIOD = rf"period[eo]?|interval|mtu|position|{QUARTER}|{HALF_HOUR}"
 MINUTE = r"min|minutes?|minuto"
 HALF_OF_DAY = r"am ?pm"
 FLAG = r"dst\w*|repeat\w*|flag|tz|time ?zone|zeitzone|summer\w*|fold|offset"
-DELIVERY = r"deliver\w*|oper\w*|opr|flow|liefer\w*"
+DELIVERY = r"deliver\w*|oper\w*|opr|flow|liefer\w*|usage|consum\w*|verbrauch\w*"
 OTHER_TIME = (
-    r"(creat|publi|updat|modif|insert|export|retriev|download|fetch)\w*|issued?|version|run"
+    r"(creat|publi|updat|modif|insert|export|retriev|download|fetch|revis|invoic|erstell)\w*"
+    r"|issued?|version|run|generated|printed|uploaded|processed|emisi\w+"
 )
 DATE_PARTS = r"year|jahr|año|ano", r"month|monat|mes", r"day|tag|d[ií]a"
 

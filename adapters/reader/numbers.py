@@ -56,6 +56,10 @@ def is_number(cell: str) -> bool:
     return bool(_marks(cell))
 
 
+def is_missing(cell: str) -> bool:
+    return _tidy(cell) in _MISSING
+
+
 def _tidy(cell: str) -> str:
     text = cell.translate(_TIDY).strip().lower()
     return f"-{text[1:-1]}" if text[:1] + text[-1:] == "()" else text  # as accountants write it
@@ -82,6 +86,8 @@ def _decimal_mark(columns: Sequence[Column], table: Table) -> str:
     if doubt is None:
         return "."
     others = {m[0] for cells in table.samples for _, m in telling(cells) if len(m) == 1}
+    if table.usual_decimal and len(others) != 1:
+        return table.usual_decimal
     if len(others) != 1 or table.sheet.separator is None:
         raise doubt[0].error(doubt[1], "could be thousands or decimals; give --decimal . or ,")
     return others.pop()

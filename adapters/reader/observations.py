@@ -5,9 +5,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from stepbid.adapters.reader.archives import File, files_at
 from stepbid.adapters.reader.hints import Hints
 from stepbid.adapters.reader.numbers import read_numbers
-from stepbid.adapters.reader.table import Table, Wanted
+from stepbid.adapters.reader.sheets import open_sheets
+from stepbid.adapters.reader.table import Table
+from stepbid.adapters.reader.wanted import Wanted
 from stepbid.bidding.errors import FileError
 from stepbid.solver.arrays import Floats
 
@@ -29,8 +32,16 @@ def price_and_load(price: str | None, load: str | None) -> list[Wanted]:
 def read_observations(
     path: Path, price: str | None, load: str | None, hints: Hints
 ) -> FileObservations:
-    wanted = price_and_load(price, load)
-    table = Table(path, wanted, hints)
+    parts = [_read_file(file, price_and_load(price, load)) for file in files_at(path, hints)]
+    prices, loads, names, left_out = zip(*parts, strict=True)
+    if len(set(names)) > 1:
+        raise FileError(f"the files in {path} differ in their columns; pick one with --sheet")
+    return FileObservations(np.concatenate(prices), np.concatenate(loads), names[0], sum(left_out))
+
+
+def _read_file(file: File, wanted: list[Wanted]) -> FileObservations:
+    path, content, hints, _ = file
+    table = Table(path, open_sheets(path, content, wanted, hints), wanted, hints)
     columns = table.columns([table.place(column) for column in wanted])
     prices, loads = read_numbers(columns, table, hints.decimal, [])
     kept = np.isfinite(prices) & np.isfinite(loads)

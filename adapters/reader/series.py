@@ -5,9 +5,10 @@ from pathlib import Path
 
 from stepbid.adapters.reader.hints import Hints
 from stepbid.adapters.reader.observations import price_and_load
-from stepbid.adapters.reader.table import Wanted
-from stepbid.adapters.reader.timed import Series, read_timed
+from stepbid.adapters.reader.table_series import Series
+from stepbid.adapters.reader.timed import read_timed
 from stepbid.adapters.reader.units import converted, is_price_unit, stated_unit
+from stepbid.adapters.reader.wanted import Wanted
 from stepbid.bidding.errors import FileError
 from stepbid.bidding.history.archive import Archive
 from stepbid.bidding.history.readings import Readings

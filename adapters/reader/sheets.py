@@ -2,6 +2,7 @@
 
 import csv
 import io
+import re
 import warnings
 import zipfile
 from collections.abc import Callable, Iterator, Sequence
@@ -13,14 +14,20 @@ from itertools import islice
 from pathlib import Path
 from typing import Any
 
-from stepbid.adapters.files.text import decode, read_bytes
+from stepbid.adapters.files.text import decode
+from stepbid.adapters.reader.hints import Hints
+from stepbid.adapters.reader.wanted import Wanted
 from stepbid.bidding.errors import FileError
 
 MAX_MEGABYTES = 500
+MAX_XML_MEGABYTES = 100
 MAX_UNPACKED_MEGABYTES = 2000
 MAX_ROWS = 10_000_000
 MAX_COLUMNS = 20_000
 HEAD_ROWS = 300
+START_BYTES = 2000  # enough to tell a file's kind
+# A browser puts a sentence above the XML that is copied from it.
+_XML = re.compile(r"(This XML file[^<]*)?<([?!]|[\w:.-]+\s+xmlns|.*</)", re.DOTALL)
 _SEPARATORS = {",": "commas", ";": "semicolons", "\t": "tabs", "|": "bars", " ": "spaces"}
 
 Row = tuple[int, list[str]]
@@ -42,17 +49,38 @@ class Sheet:
     rows: Callable[[], Iterator[Row]]
     separator: str | None = None
     name: str | None = None
+    is_standard: bool = False
+    """Whether its rows were made from the readings of a standard such as NEM12."""
+
+    @property
+    def row_word(self) -> str:
+        """What a message calls a row, before its number."""
+        return "reading" if self.is_standard else "line"
 
 
-def open_sheets(path: Path, encoding: str | None, words: Sequence[str]) -> list[Sheet]:
-    """By content, whatever the file's name. `words` are expected in it."""
-    content = read_bytes(path, MAX_MEGABYTES)
+def ascii_start(content: bytes) -> str:
+    """The first signs of a text in any encoding."""
+    return content[:START_BYTES].replace(b"\0", b"").decode("ascii", "ignore").lstrip()
+
+
+def is_xml(content: bytes) -> bool:
+    return bool(_XML.match(ascii_start(content)))
+
+
+def is_workbook(archive: zipfile.ZipFile) -> bool:
+    return "[Content_Types].xml" in archive.namelist()
+
+
+def open_sheets(path: Path, content: bytes, wanted: Sequence[Wanted], hints: Hints) -> list[Sheet]:
+    """By content, whatever the file's name."""
     if content.startswith(b"PK\3\4"):
         return _worksheets(path, content)
     if content.startswith(b"PAR1"):
         return [_parquet(path, content)]
-    text, encoding = decode(path, content, encoding, words)
-    _require_within(path, rows=text.count("\n") - 1)
+    words = [each.names[0] for each in wanted] + [w for pair in hints.where for w in pair]
+    words += filter(None, (hints.time, hints.key))
+    text, encoding = decode(path, content, hints.encoding, words)
+    require_within(path, rows=text.count("\n") - 1)
     top = "\n".join(text[:2_000_000].split("\n", HEAD_ROWS)[:HEAD_ROWS])
     return [
         Sheet(
@@ -91,17 +119,17 @@ def _worksheets(path: Path, content: bytes) -> list[Sheet]:
     from openpyxl import load_workbook
 
     def rows(sheet: Any) -> Iterator[Row]:
-        with _damage_named(path, "xlsx"):
+        with damage_named(path, "xlsx"):
             sheet.reset_dimensions()  # some writers state them wrongly
             for line, values in enumerate(sheet.iter_rows(values_only=True), 1):
-                _require_within(path, rows=line, columns=len(values))
+                require_within(path, rows=line, columns=len(values))
                 yield line, list(map(_cell_text, values))
 
-    with _damage_named(path, "xlsx"), warnings.catch_warnings(action="ignore"):
+    with damage_named(path, "xlsx"), warnings.catch_warnings(action="ignore"):
         with zipfile.ZipFile(io.BytesIO(content)) as archive:
-            _require_within(path, unpacked=sum(each.file_size for each in archive.infolist()))
-            if "[Content_Types].xml" not in archive.namelist():
-                raise FileError(f"{path} is a zip file but no xlsx workbook; unpack it first")
+            require_within(path, unpacked=sum(each.file_size for each in archive.infolist()))
+            if not is_workbook(archive):
+                raise FileError(f"{path} is an archive within an archive; unpack it first")
         book = load_workbook(io.BytesIO(content), read_only=True, data_only=True)
         return [
             Sheet(
@@ -146,11 +174,11 @@ def _parquet(path: Path, content: bytes) -> Sheet:
         )
 
     def rows() -> Iterator[Row]:
-        with _damage_named(path, "Parquet"):
+        with damage_named(path, "Parquet"):
             file = ParquetFile(pa.BufferReader(content))
             facts, line = file.metadata, 0
             size = sum(facts.row_group(n).total_byte_size for n in range(facts.num_row_groups))
-            _require_within(path, facts.num_rows, facts.num_columns, size)
+            require_within(path, facts.num_rows, facts.num_columns, size)
             yield line, list(file.schema_arrow.names)
             for batch in file.iter_batches(max(200_000 // max(facts.num_columns, 1), 1)):
                 yield from enumerate(
@@ -162,7 +190,7 @@ def _parquet(path: Path, content: bytes) -> Sheet:
 
 
 @contextmanager
-def _damage_named(path: Path, kind: str) -> Iterator[None]:
+def damage_named(path: Path, kind: str) -> Iterator[None]:
     """On a damaged file, these libraries raise errors of every kind."""
     try:
         yield
@@ -173,7 +201,7 @@ def _damage_named(path: Path, kind: str) -> Iterator[None]:
         raise FileError(f"{path} cannot be read as {kind}: {reason}") from None
 
 
-def _require_within(path: Path, rows: int = 0, columns: int = 0, unpacked: int = 0) -> None:
+def require_within(path: Path, rows: int = 0, columns: int = 0, unpacked: int = 0) -> None:
     if rows > MAX_ROWS:
         raise FileError(f"{path} has more than the limit of {MAX_ROWS:,} rows; split it")
     if columns > MAX_COLUMNS:

@@ -6,16 +6,17 @@ from dataclasses import dataclass, replace
 
 from stepbid.adapters.reader import names
 from stepbid.adapters.reader.dates import (
+    is_clock,
     is_dated,
     is_serial,
     read_clock,
     read_count,
     split_stamp,
-    tidy,
 )
-from stepbid.adapters.reader.hints import Hints
+from stepbid.adapters.reader.header import period_columns
 from stepbid.adapters.reader.names import named_offset, named_side, says
-from stepbid.adapters.reader.table import Table, Wanted
+from stepbid.adapters.reader.table import Table
+from stepbid.adapters.reader.wanted import Wanted
 from stepbid.bidding.errors import FileError
 
 
@@ -44,10 +45,13 @@ class TimeColumns:
         return [*self.date, *(place for place in others if place is not None)]
 
 
-def find_time_columns(table: Table, hints: Hints, taken: list[int]) -> TimeColumns:
+def has_dates(table: Table) -> bool:
+    return _Finder(table, []).has_dates()
+
+
+def find_time_columns(table: Table, taken: list[int]) -> TimeColumns:
     """`taken` are the columns of values."""
-    chosen = table.place(Wanted([hints.time], "--time")) if hints.time else None
-    finder = _Finder(table, taken, chosen)
+    finder = _Finder(table, taken)
     found = finder.stamps() or finder.dates_and_clocks()
 
     def beside(pattern: str, most_values: int) -> int | None:
@@ -59,18 +63,21 @@ def find_time_columns(table: Table, hints: Hints, taken: list[int]) -> TimeColum
 
 
 class _Finder:
-    def __init__(self, table: Table, taken: list[int], chosen: int | None) -> None:
+    def __init__(self, table: Table, taken: list[int]) -> None:
         self._table, self._header, self._samples = table, table.header, table.samples
-        self._chosen = chosen
+        time = table.hints.time
+        self._chosen = table.place(Wanted([time], "--time")) if time else None
         self._free = [p for p, cells in enumerate(table.samples) if cells and p not in taken]
-        labels = (p for p, name in enumerate(table.header) if _is_clock(name) or read_count(name))
-        self._across = across if len(across := tuple(labels)) >= 23 else ()
+        self._across = period_columns(table.header)
         self._dated = self._find_dated()
-        self._clocks = [p for p in self._free if self._mostly(p, _is_clock)]
+        self._clocks = [p for p in self._free if self._mostly(p, is_clock)]
         self._hours, self._periods = map(self._counts, (names.HOUR, names.PERIOD))
 
     def named(self, pattern: str) -> list[int]:
         return [place for place in self._free if says(self._header[place], pattern)]
+
+    def has_dates(self) -> bool:
+        return bool(self._dated) or all(map(self.named, names.DATE_PARTS))
 
     def stamps(self) -> TimeColumns | None:
         places = [place for place in self._dated if self._has_clock(place)]
@@ -173,8 +180,3 @@ class _Finder:
     def _mostly(self, place: int, test: Callable[[str], object]) -> bool:
         cells = self._samples[place][:20]
         return sum(bool(test(cell)) for cell in cells) > len(cells) / 2
-
-
-def _is_clock(cell: str) -> bool:
-    clock = None if is_dated(cell) else read_clock(text := tidy(cell))
-    return bool(clock and (":" in text or text[-1] in "mM" or 0 < (clock.length or 0) <= 3600))

@@ -7,12 +7,13 @@ from typing import get_args
 import numpy as np
 from pydantic import ValidationError
 
-from stepbid.adapters.reader.timed import Series
+from stepbid.adapters.reader.table_series import Series
 from stepbid.bidding.errors import FileError
 from stepbid.bidding.history.readings import HOUR, Readings, possible
 from stepbid.config.databases import LoadMapping, LoadUnit, Mapping, PriceMapping
 
 NO_CURRENCY = "XXX"
+_LONG_DAY = 25 * HOUR
 _CURRENCIES = [
     "EUR",
     "USD",
@@ -28,6 +29,10 @@ _CURRENCIES = [
     "AUD",
     "NZD",
     "CAD",
+    "BGN",
+    "UAH",
+    "RSD",
+    "JPY",
 ]
 _HUNDREDTHS = ["ct", "cent", "cents", "c", "¢", "p", "pence", "øre", "öre"]
 _MONEY = {code.lower(): code for code in _CURRENCIES} | dict.fromkeys(_HUNDREDTHS, "ct")
@@ -99,4 +104,4 @@ def converted(series: Series, unit: str | None) -> Readings:
     end = series.start + length
     is_clear = (length > 0) & (end <= np.append(series.start[1:], end[-1:]))
     readings = Readings(series.start, end, value, Counter()).where(is_clear, "of unclear length")
-    return possible(readings)
+    return possible(readings.where(readings.end - readings.start <= _LONG_DAY, "longer than a day"))

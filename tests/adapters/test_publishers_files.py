@@ -27,6 +27,36 @@ EXPORTS = [
 ]
 
 
+LAYOUTS = [
+    "ameren_two_usage_columns.csv",
+    "entsoe_a44_omitted_points.xml",
+    "entsoe_a44_two_auctions.xml",
+    "fluvius_day_and_night.csv",
+    "green_button_hourly.xml",
+    "hours_in_mac_roman.csv",
+    "miso_date_in_title.csv",
+    "mscons_load_profile.txt",
+    "nem12_two_channels.csv",
+    "omie_hourly_autumn.txt",
+    "omie_quarter_hours.txt",
+    "one_table.zip",
+    "smart_meter_texas_autumn.csv",
+]
+
+
+@pytest.mark.parametrize("name", LAYOUTS)
+def test_a_publishers_layout(stepbid, name):
+    expected = json.loads(public_data.path("layouts/expected.json").read_text("utf-8"))[name]
+    path = public_data.path(f"layouts/{name}")
+    result = stepbid("import", path, "--preview", *expected["options"])
+    assert (result.code, "warning" in result.err) == (0, False), result.err
+
+    found = pd.read_csv(io.StringIO(result.out), index_col="time").value
+    assert len(found) == expected["intervals"]
+    assert found.sum() == pytest.approx(expected["sum_of_values"])
+    assert {time: found[f"{time[:-1]}:00Z"] for time in expected["marks"]} == expected["marks"]
+
+
 @pytest.mark.parametrize("name", EXPORTS)
 def test_a_publishers_file(stepbid, name):
     expected = json.loads(public_data.path("exports/expected.json").read_text())[f"{name}.csv"]

@@ -1,4 +1,4 @@
-"""Bring every layout to one: a row for each interval, with its date and its time of day."""
+"""From a table's columns to one of dates and one of times of day, with no rows of totals."""
 
 from dataclasses import replace
 
@@ -7,25 +7,6 @@ from stepbid.adapters.reader.time_columns import TimeColumns
 from stepbid.bidding.errors import FileError
 
 Columns = dict[int, Column]
-
-
-def melted(found: TimeColumns, columns: Columns) -> tuple[TimeColumns, Columns]:
-    """A row for each period's cell. The first two periods' places get the values and the times."""
-    periods = [columns.pop(place) for place in found.across]
-    path, days = periods[0].path, range(len(periods[0].lines))
-    cells = [(row, each) for row in days for each in periods if each.cells[row].strip()]
-    if not cells:
-        raise FileError(f"{path} has no values under its hours")
-    long = _taking(columns, [row for row, _ in cells])
-    lines, (values, clock) = long[found.date[0]].lines, found.across[:2]
-    long[values] = Column(path, "value", [each.cells[row] for row, each in cells], lines)
-    long[clock] = Column(path, "the header", [each.name for _, each in cells], lines)
-    return replace(found, clock=clock), long
-
-
-def minutes_across(found: TimeColumns) -> int:
-    """By the number of columns, which blank cells do not change."""
-    return next((m for m in (60, 30, 15) if len(found.across) <= 27 * 60 // m), 5)
 
 
 def without_totals(found: TimeColumns, columns: Columns) -> tuple[Columns, int]:
@@ -37,7 +18,7 @@ def without_totals(found: TimeColumns, columns: Columns) -> tuple[Columns, int]:
     kept = [row for row, cell in enumerate(cells) if cell not in no_time]
     if not kept:
         raise FileError(f"{columns[found.date[0]].path} has no row with a time")
-    return _taking(columns, kept), len(cells) - len(kept)
+    return taking(columns, kept), len(cells) - len(kept)
 
 
 def date_and_clock(found: TimeColumns, columns: Columns) -> tuple[Column, Column | None]:
@@ -61,7 +42,7 @@ def _joined(sign: str, parts: list[Column]) -> Column:
     return replace(parts[0], name=name, cells=[sign.join(map(str.strip, row)) for row in rows])
 
 
-def _taking(columns: Columns, rows: list[int]) -> Columns:
+def taking(columns: Columns, rows: list[int]) -> Columns:
     all_lines = next(iter(columns.values())).lines
     lines = [all_lines[row] for row in rows]
     return {
