@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 import csv
+import math
 import sys
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Literal
 
@@ -16,16 +18,19 @@ from stepbid.adapters.cli.options import DEFAULT_CONFIG, Config
 from stepbid.adapters.cli.terminal import say_table, tell
 
 if TYPE_CHECKING:
-    from stepbid.adapters.reader.timed import Series
+    from stepbid.adapters.reader.hints import Hints
+    from stepbid.adapters.reader.table_series import Series
     from stepbid.adapters.store.history import Imported
 
 Kind = Literal["prices", "loads", "up-prices", "down-prices", "imbalance-prices", "positions"]
 
 
 def import_(
-    file: Annotated[Path, typer.Argument(help="CSV, TSV, xlsx or Parquet.")],
+    file: Annotated[
+        Path, typer.Argument(help="A table, a meter's or a market's export, or an archive.")
+    ],
     value: Annotated[
-        list[str] | None, Option(metavar="COL", help="The column of values; repeatable.")
+        list[str] | None, Option(metavar="COL", help="The column or channel of values; repeatable.")
     ] = None,
     key: Annotated[
         str | None, Option(metavar="COL", help="The column that names each row's node or meter.")
@@ -33,6 +38,10 @@ def import_(
     name: Annotated[str | None, Option(help="The node or meter, if the file has just one.")] = None,
     series: Annotated[Kind | None, Option(help="What it is, if its unit does not tell.")] = None,
     unit: Annotated[str | None, Option(help="Like MW, kWh, EUR/MWh or ct/kWh.")] = None,
+    cumulative: Annotated[
+        bool, Option("--cumulative", help="The values are a register's running total.")
+    ] = False,
+    scale: Annotated[float, Option(help="Multiply every value, as by -1.")] = 1,
     preview: Annotated[
         bool, Option("--preview", help="Print it as CSV in UTC, and store nothing.")
     ] = False,
@@ -49,16 +58,15 @@ def import_(
 ) -> None:
     """Load a publisher's file into the source "imported"."""
     hints = of_file.hints(locals())
+    if not scale or not math.isfinite(scale):
+        raise typer.BadParameter("must be a number other than 0", param_hint="--scale")
 
     from stepbid.adapters.reader import importing
-    from stepbid.adapters.reader.table import Wanted
-    from stepbid.adapters.reader.timed import read_timed
     from stepbid.adapters.reader.units import typed_unit
 
     unit = unit and typed_unit(unit)
-    wanted = [Wanted([column], "--value") for column in dict.fromkeys(value or ())]
     if preview:
-        found, notes = read_timed(file, wanted, hints)
+        found, notes = _read(file, value or [], hints, scale, cumulative=cumulative)
         _print(found, importing.keys_of(found, hints, name))
         return _tell(notes)
 
@@ -66,9 +74,11 @@ def import_(
     from stepbid.adapters.wiring import Wiring
 
     with Wiring(config, store_only=True) as wiring:
-        found, notes = read_timed(file, wanted, hints)
+        found, notes = _read(file, value or [], hints, scale, cumulative=cumulative)
         kind, keys = series or importing.kind_of(found, unit), importing.keys_of(found, hints, name)
-        by_key = importing.to_store(found, keys, kind, unit, wiring.settings, notes)
+        by_key = importing.to_store(
+            found, keys, kind, unit, wiring.settings, notes, cumulative=cumulative
+        )
         results = ImportedHistory(wiring.store).add(kind, by_key)
 
     from stepbid.bidding.market.auctions import in_words
@@ -80,6 +90,21 @@ def import_(
     say_table(("Series", "Name", "From", "To", "Added", "Unchanged", "Replaced"), rows, words=4)
     _tell([*notes, *(_correction(key, each) for key, each in results.items() if each.replaced)])
     return None
+
+
+def _read(
+    file: Path, columns: list[str], hints: Hints, scale: float, *, cumulative: bool
+) -> tuple[list[Series], list[str]]:
+    from stepbid.adapters.reader.timed import read_timed
+    from stepbid.adapters.reader.totals import from_totals
+    from stepbid.adapters.reader.wanted import Wanted
+
+    wanted = [Wanted([column], "--value") for column in dict.fromkeys(columns)]
+    found, notes = read_timed(file, wanted, hints)
+    if cumulative:
+        found = [from_totals(series, notes) for series in found]
+    # Adding 0 turns the -0 of a flipped sign into 0.
+    return [replace(series, value=series.value * scale + 0.0) for series in found], notes
 
 
 def _print(found: Sequence[Series], keys: Sequence[str]) -> None:
@@ -113,5 +138,5 @@ def _correction(key: str, result: Imported) -> str:
 
 def _tell(notes: Sequence[str]) -> None:
     for note in notes:
-        is_warning = note.startswith(("left out", "replaced", "if "))
+        is_warning = note.startswith(("left out", "replaced", "if ", "no row"))
         tell(f"{'warning' if is_warning else 'read'}: {note}", "yellow" if is_warning else "dim")

@@ -8,7 +8,7 @@ from pydantic import TypeAdapter, ValidationError
 
 from stepbid.adapters.reader.hints import Hints
 from stepbid.adapters.reader.names import says
-from stepbid.adapters.reader.timed import Series
+from stepbid.adapters.reader.table_series import Series
 from stepbid.adapters.reader.units import NO_CURRENCY, converted, is_price_unit, stated_unit
 from stepbid.bidding.errors import FileError
 from stepbid.bidding.history.inputs import counted
@@ -25,7 +25,7 @@ def kind_of(found: Sequence[Series], unit: str | None) -> str:
     """Only where the names leave no doubt."""
     kinds = set()
     for series in found:
-        own = unit or stated_unit(replace(series, unit_text=""))
+        own = unit or stated_unit(series if series.is_channel else replace(series, unit_text=""))
         if own is None or says(series.name, _NOT_DAY_AHEAD):
             raise FileError(
                 f'say what "{series.name}" holds, with --series prices, loads or another'
@@ -50,6 +50,8 @@ def to_store(
     unit: str | None,
     settings: Settings,
     notes: list[str],
+    *,
+    cumulative: bool,
 ) -> dict[str, Readings]:
     by_key = {}
     for series, key in zip(found, keys, strict=True):
@@ -62,6 +64,8 @@ def to_store(
         if key in by_key:
             raise FileError(f'two series would be named "{key}"; import one --value at a time')
         own = _unit_of(series, kind, unit)
+        if cumulative:
+            own = _unit_of_a_register(own)
         _require_the_markets_currency(own, key, settings)
         if (note := f'"{series.name}" is in {own.replace(NO_CURRENCY, "money")}') not in notes:
             notes.append(note)
@@ -70,7 +74,8 @@ def to_store(
             notes.append(f'left out of "{key}": rows {counted(readings.left_out)}')
     if not (by_key := {key: readings for key, readings in by_key.items() if len(readings)}):
         unclear = any(not series.length.all() for series in found)
-        raise FileError("no row can be imported" + "; give --interval-minutes" * unclear)
+        reasons = "".join(f"; {note}" for note in notes if note.startswith("left out"))[:300]
+        raise FileError(f"no row can be imported{reasons}{'; give --interval-minutes' * unclear}")
     return by_key
 
 
@@ -78,10 +83,17 @@ def _unit_of(series: Series, kind: str, unit: str | None) -> str:
     is_price = kind.endswith("prices")
     unit = unit or stated_unit(series) or (f"{NO_CURRENCY}/MWh" if is_price else None)
     if unit is None:
-        raise FileError(f'"{series.name}" names no unit; give --unit MW, kW, MWh or kWh')
+        raise FileError(f'"{series.name}" names no unit of load; give --unit MW, kW, MWh or kWh')
     if is_price_unit(unit) != is_price:
         raise FileError(f'"{series.name}" is in {unit}, which is no unit of {kind}; give --unit')
     return unit
+
+
+def _unit_of_a_register(unit: str) -> str:
+    """A register counts energy, so a unit of kW means kWh."""
+    if is_price_unit(unit):
+        raise FileError("a price is no running total; leave out --cumulative")
+    return unit if unit.lower().endswith("h") else f"{unit}h"
 
 
 def _require_the_markets_currency(unit: str, node: str, settings: Settings) -> None:
