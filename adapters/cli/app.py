@@ -14,6 +14,7 @@ from stepbid.adapters.cli import (
     demo,
     fit,
     import_,
+    imported,
     init,
     practice,
     run,
@@ -34,6 +35,7 @@ _PANELS: dict[str, tuple[Callable[..., None], ...]] = {
 for panel, commands in _PANELS.items():
     for command in commands:
         app.command(command.__name__.rstrip("_"), rich_help_panel=panel)(command)
+app.add_typer(imported.app, name="imported", rich_help_panel="Start")
 app.add_typer(bids.app, name="bids", rich_help_panel="Review")
 
 

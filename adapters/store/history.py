@@ -10,14 +10,19 @@ from numpy.typing import NDArray
 
 from stepbid.adapters.store.sql import SqlStore
 from stepbid.adapters.store.tables import history
-from stepbid.bidding.errors import SourceError, TooLittleHistoryError
+from stepbid.bidding.errors import (
+    InvalidRequestError,
+    NotFoundError,
+    SourceError,
+    TooLittleHistoryError,
+)
 from stepbid.bidding.history.readings import NOTHING, Readings
 from stepbid.bidding.history.source import HistorySource
 from stepbid.bidding.market.auctions import in_words
 from stepbid.config.mistakes import one_of
 from stepbid.solver.arrays import Ints
 
-_LONGEST_SECONDS = 86_400
+_LONGEST_SECONDS = 25 * 3600
 _BATCH = 50_000
 
 
@@ -30,6 +35,17 @@ class Imported:
     replaced: Readings
     """The old intervals."""
     new: Readings
+
+
+@dataclass(frozen=True)
+class Stored:
+    """One series, and the time that it covers."""
+
+    series: str
+    key: str
+    start: int
+    end: int
+    intervals: int
 
 
 class ImportedHistory(HistorySource):
@@ -61,6 +77,25 @@ class ImportedHistory(HistorySource):
         with self._store.transaction(lock="history", seconds=3600) as connection:
             return {key: _merge(connection, series, key, new) for key, new in by_key.items()}
 
+    def stored(self) -> list[Stored]:
+        with self._store.transaction() as connection:
+            return _stored(connection)
+
+    def remove(self, key: str, series: str | None) -> Stored:
+        """Without `series`, the key must have only one."""
+        with self._store.transaction(lock="history", seconds=3600) as connection:
+            of_its_kind = [each for each in _stored(connection) if series in (None, each.series)]
+            if not (found := [each for each in of_its_kind if each.key == key]):
+                known = one_of(key, [each.key for each in of_its_kind][:1000])
+                raise NotFoundError(
+                    f'no {series or "series"} have been imported for "{key}"; {known}'
+                )
+            if len(found) > 1:
+                kinds = " and ".join(each.series for each in found)
+                raise InvalidRequestError(f'"{key}" has {kinds}; pick one with --series')
+            connection.execute(history.delete().where(_of(found[0].series, key)))
+        return found[0]
+
     def _required(self, series: str, key: str, start: datetime, end: datetime) -> Readings:
         with self._store.transaction() as connection:
             if len(readings := _between(connection, series, key, start, end)):
@@ -79,6 +114,13 @@ class ImportedHistory(HistorySource):
 
 def _of(series: str, key: str) -> sa.ColumnElement[bool]:
     return (history.c.series == series) & (history.c.key == key)
+
+
+def _stored(connection: sa.Connection) -> list[Stored]:
+    names = history.c.series, history.c.key
+    extent = sa.func.min(history.c.start), sa.func.max(history.c.end), sa.func.count()
+    query = sa.select(*names, *extent).group_by(*names).order_by(*names)
+    return [Stored(*row) for row in connection.execute(query)]
 
 
 def _between(

@@ -12,6 +12,7 @@ from stepbid.adapters.store import history
 from stepbid.adapters.wiring import Wiring
 from stepbid.bidding.errors import StoreError
 from tests import public_data
+from tests import standard_files as standard
 from tests.desks import simulated, write_platform, write_settings
 
 NOW = datetime(2026, 12, 21, 9, tzinfo=UTC)
@@ -98,6 +99,77 @@ def test_an_import_is_all_or_nothing(load, monkeypatch):
 def test_what_a_file_holds_is_never_guessed(load, name, options, message):
     result = load(f"time,{name}", [f"{time},1" for time in QUARTERS], *options)
     assert (result.code, message in result.err) == (1, True)
+
+
+def test_a_standard_says_what_it_holds_and_in_which_unit(load):
+    prices = standard.market_document(standard.time_series({1: 80}, hours=2))
+    assert load(prices, [], "--name=DE").out.split()[-11:-9] == ["prices", "DE"]
+    counts(
+        load(
+            standard.mscons(standard.quantities({NOW - timedelta(hours=1): 500})), [], "--key=meter"
+        )
+    )
+    assert stored("loads", "DE1") == [(15, 2)]
+
+
+def test_a_series_is_listed_and_removed(load, stepbid):
+    assert "Nothing has been imported" in stepbid("imported", "list").out
+    rows = [f"{time},1" for time in QUARTERS]
+    for unit, name in ("MW", "pumps"), ("MW", "DE"), ("EUR/MWh", "DE"):
+        counts(load(f"time,{unit}", rows, "--name", name))
+    assert re.search(r"loads +pumps +2026-12-20 00:00 UTC .* 4", stepbid("imported", "list").out)
+
+    assert 'did you mean "pumps"' in stepbid("imported", "remove", "pump").err
+    assert "pick one with --series" in stepbid("imported", "remove", "DE").err
+    assert "4 intervals" in stepbid("imported", "remove", "DE", "--series=loads").out
+    assert stepbid("imported", "remove", "pumps").code == 0
+    assert json.loads(stepbid("imported", "list", "--json").out) == [
+        {
+            "series": "prices",
+            "name": "DE",
+            "from": "2026-12-20T00:00:00+00:00",
+            "to": "2026-12-20T01:00:00+00:00",
+            "intervals": 4,
+        }
+    ]
+
+
+@pytest.mark.parametrize("unit", ["kWh", "kW"])
+def test_a_running_total_becomes_load_also_across_a_reset(load, unit):
+    times = [f"2026-12-20T{n // 4:02}:{n % 4 * 15:02}Z" for n in range(6)]
+    totals = 50_000_000, 50_000_500, 50_001_500, 250, 1000, 1250
+    rows = [f"{time},{total}" for time, total in zip(times, totals, strict=True)]
+    result = load(f"time,{unit}", rows, "--name=pumps", "--cumulative")
+    assert "at a reset of the register" in result.err
+    assert stored("loads", "pumps") == [(15, 2), (15, 4), (15, 3), (15, 1)]
+
+
+@pytest.mark.parametrize(
+    ("header", "time"),
+    [
+        ("time", "2026-12-20T0{1}:00Z"),
+        ("end", "2026-12-20T0{1}:00Z"),
+        ("start,end", "2026-12-20T0{0}:00Z,2026-12-20T0{1}:00Z"),
+        ("date,hour ending", "2026-12-20,{1}"),
+    ],
+)
+def test_a_total_is_read_at_its_time_or_at_the_end_of_its_interval(load, header, time):
+    rows = [f"{time.format(n, n + 1)},{total}" for n, total in enumerate((10, 12, 17))]
+    result = load(f"{header},kWh", rows, "--cumulative", "--preview", "--timezone=UTC")
+    assert result.out.split()[1:] == ["2026-12-20T01:00:00Z,2", "2026-12-20T02:00:00Z,5"]
+
+
+def test_scale_multiplies_every_value(load):
+    rows = [f"{time},{mw}" for time, mw in zip(QUARTERS, (-1, 0, -3, 2), strict=True)]
+    counts(load("time,MW", rows, "--name=pumps", "--scale", "-2"))
+    assert stored("loads", "pumps") == [(15, 2), (15, 0), (15, 6), (15, -4)]
+    assert [load("time,MW", rows, f"--scale={bad}").code for bad in (0, "nan")] == [2, 2]
+
+
+def test_what_is_no_running_total_is_refused(load):
+    rows = [f"2026-12-20T{hour:02}:00Z,{hour % 2}" for hour in range(24)]
+    assert "no running total" in load("time,kWh", rows, "--cumulative").err
+    assert "a price is no running total" in load("time,EUR/MWh", rows[:2], "--cumulative").err
 
 
 def test_the_manual_takes_two_smard_files_to_a_bid_for_the_long_day(stepbid):
