@@ -17,6 +17,8 @@ from stepbid.solver.arrays import Floats, Ints
 HOUR = 3600
 _IMPOSSIBLE = 1e7  # as MW or as a price: a placeholder for no value
 _JITTER_SECONDS = 3
+_QUARTER_HOUR = 900
+_USUAL_LENGTHS = 60 * np.array([1, 2, 3, 4, 5, 6, 10, 12, 15, 20, 30, 60])
 _SETTLED = 8  # equal gaps in a row that show a resolution; fewer may be missing rows
 
 
@@ -67,6 +69,7 @@ def from_rows(
     stamps: Ints, values: Floats, mapping: Mapping, start: int, end: int, left_out: Counter[str]
 ) -> Readings:
     """The intervals between `start` and `end`, in MW or per MWh. Later rows change no value."""
+    stamps = on_the_grid(stamps)
     known = stamps <= end if mapping.stamps == "end" or mapping.cumulative else stamps < end
     left_out = left_out + Counter({"not yet known": int((~known).sum())})
     # Rows before the window only help to tell the length of its first intervals.
@@ -112,6 +115,21 @@ def on_the_minute(seconds: Floats | Ints) -> Floats:
     """A meter's clock may be a moment off it. Other times are rounded to the second."""
     minutes = (seconds / 60).round() * 60
     return np.where(np.abs(seconds - minutes) <= _JITTER_SECONDS, minutes, seconds.round())
+
+
+def on_the_grid(stamps: Ints) -> Ints:
+    """A logger may stamp each row a little late. A stray row does not take another's place."""
+    if not (stamps % _QUARTER_HOUR).any():
+        return stamps
+    distinct, row = np.unique(stamps, return_inverse=True)
+    if len(distinct) < 2 or (gap := np.median(np.diff(distinct))) < 50:
+        return stamps
+    grid = np.gcd(_USUAL_LENGTHS[np.abs(_USUAL_LENGTHS - gap).argmin()], _QUARTER_HOUR)
+    nearest = (distinct + grid // 2) // grid * grid
+    is_near = np.abs(distinct - nearest) <= grid // 5
+    _, place, claims = np.unique(nearest[is_near], return_inverse=True, return_counts=True)
+    is_near[is_near] = claims[place] == 1
+    return np.where(is_near, nearest, distinct)[row]
 
 
 def lengths_of(stamps: Ints) -> Ints:

@@ -107,3 +107,13 @@ def test_long_intervals_must_be_declared_and_a_declaration_must_be_true():
     assert spans(series([0, 4], 1, interval_minutes=240)) == [(0, 4), (4, 8)]
     with pytest.raises(SourceError, match="closer together than interval_minutes"):
         series([0, 0.25], 1, interval_minutes=60)
+
+
+@pytest.mark.parametrize("stamps", ["start", "end"])
+@pytest.mark.parametrize(("minutes", "seconds"), [(5, 40), (15, 40), (15, 150), (60, 120)])
+def test_stamps_that_are_a_little_late_are_put_on_the_grid(stamps, minutes, seconds):
+    hours = np.arange(1, 500) * minutes / 60 + 1e-9
+    delay = np.random.default_rng(seconds).uniform(0, seconds / 3600, len(hours))
+    load, true = (series(each, hours, unit="MWh", stamps=stamps) for each in (hours + delay, hours))
+    assert (spans(load), load.value.tolist()) == (spans(true), true.value.tolist())
+    assert len(load) == 499
