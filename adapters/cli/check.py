@@ -110,18 +110,17 @@ def _test_alerts(wiring: Wiring, post: bool) -> tuple[list[str], list[str]]:
 
 def _inspect(wiring: Wiring, portfolio: Portfolio, now: datetime) -> tuple[list[str], list[str]]:
     from stepbid.bidding.bids.rules import require_biddable
-    from stepbid.bidding.history import diagnosis
-    from stepbid.bidding.history.checks import history_holds
+    from stepbid.bidding.desk.history import judge_history
+    from stepbid.bidding.history.gaps import gaps
     from stepbid.bidding.history.inputs import counted, read_inputs
-    from stepbid.bidding.market.auctions import DAY, in_words
+    from stepbid.bidding.market.auctions import in_words
     from stepbid.bidding.models.quantile import quantile_for
 
     due = wiring.desk.schedule.for_today(portfolio, "day-ahead", now)
     assert due
     auction = due.auction
     require_biddable(portfolio, auction)
-    source = wiring.sources[portfolio.source]
-    known = read_inputs(source, portfolio, auction, now)
+    known = read_inputs(wiring.sources[portfolio.source], portfolio, auction, now)
     history = known.recent
     price, load = history.price, history.load_mw
     findings = [
@@ -129,7 +128,7 @@ def _inspect(wiring: Wiring, portfolio: Portfolio, now: datetime) -> tuple[list[
         f"from {in_words(history.start[0])} to {in_words(history.end[-1])}",
         f"prices {price.min():,.2f} to {price.max():,.2f} {auction.rules.currency}/MWh, "
         f"load {load.min():,.6g} to {load.max():,.6g} MW",
-        f"intervals of {history.resolutions} minutes; {diagnosis.gaps(history)}",
+        f"intervals of {history.resolutions} minutes; {gaps(history)}",
         f"the newest pair is {(now.timestamp() - history.end[-1]) / 3600:.1f} hours old",
         f"left out: {counted(history.left_out) or 'nothing'}",
         f"the gate for {auction.day} is at {in_words(auction.gate)}",
@@ -143,10 +142,6 @@ def _inspect(wiring: Wiring, portfolio: Portfolio, now: datetime) -> tuple[list[
         findings.append(f"{name} runs to {in_words(series.end[-1])}" if series else f"no {name}")
     if portfolio.quantile == "auto":
         findings.append("quantile {}: {}".format(*quantile_for(portfolio, known)))
-    held = (f"a bid would be held: {why}" for why in history_holds(known, portfolio).values())
-    ahead = source.prices(portfolio.node, known.since, now + 4 * DAY)
-    return findings, [
-        *held,
-        *diagnosis.unit_warnings(history, portfolio, auction.rules),
-        *diagnosis.time_warnings(known, ahead, auction.rules),
-    ]
+    verdict = judge_history(wiring.desk, due, known)
+    held = (f"a bid would be held: {why}" for why in verdict.holds.values())
+    return findings + verdict.approved, [*held, *verdict.warnings]

@@ -2,12 +2,14 @@
 
 from collections.abc import Iterator
 
-from stepbid.bidding.history.inputs import align, counted, total, without_placeholders
+from stepbid.bidding.history.checks import find_faults
+from stepbid.bidding.history.findings import as_holds
+from stepbid.bidding.history.inputs import align, counted, read_inputs
 from stepbid.bidding.scoring.backtest import PLAIN, Subject, Trades
 
 
 def notes_on(subject: Subject, trades: Trades) -> Iterator[str]:
-    portfolio, archive, periods = subject.portfolio, subject.archive, trades.periods
+    portfolio, periods = subject.portfolio, trades.periods
     rules = subject.auction(periods["day"].iloc[0]).rules
     lag = f", less {hours:g} hours" if (hours := portfolio.metering_lag_hours) else ""
     yield f"Each bid knew the load to {rules.gate:%H:%M} on its gate's day{lag} ({rules.timezone})."
@@ -28,10 +30,13 @@ def notes_on(subject: Subject, trades: Trades) -> Iterator[str]:
         yield f"{trades.days_without_a_bid} days lack history, price or load, and are not scored."
     for model, days in trades.fallback_days.items():
         yield f"{model} fell back to similar on {days} days."
-    load = without_placeholders(total(list(archive.meters.values())))
-    left_out = align(archive.day_ahead, load).left_out
+    left_out = align(*subject.screened()).left_out
     if lost := {why: count for why, count in left_out.items() if "not yet known" not in why}:
         yield f"Left out: {counted(lost)}."
+    last = subject.auction(periods["day"].iloc[-1])
+    known = read_inputs(subject.archive, portfolio, last, last.gate)
+    for reason in as_holds(find_faults(known, portfolio, last.rules)).values():
+        yield f"A live bid for {last.day} would be held: {reason}."
 
 
 def _on_money(subject: Subject, trades: Trades) -> Iterator[str]:

@@ -8,13 +8,14 @@ from typing import Any, NamedTuple
 from stepbid.bidding.bids.blocks import Bid
 from stepbid.bidding.bids.curves import fit_day
 from stepbid.bidding.bids.formats import BidFormat
-from stepbid.bidding.bids.last_good import LastGoodBid, change_holds
+from stepbid.bidding.bids.last_good import LastGoodBid, change_holds, rewriting_holds
 from stepbid.bidding.bids.residual import Position, period_fields
 from stepbid.bidding.bids.revisions import Draft, Extremes, PeriodRecord, Sample, hash_of
 from stepbid.bidding.bids.rules import require_valid
 from stepbid.bidding.errors import BrokenRuleError
-from stepbid.bidding.history.checks import history_holds
 from stepbid.bidding.history.inputs import History, Inputs, counted
+from stepbid.bidding.history.verdict import Verdict
+from stepbid.bidding.history.weeks import Weeks
 from stepbid.bidding.market.auctions import Auction
 from stepbid.bidding.models.choice import ModelChoice
 from stepbid.bidding.models.responses import Memory
@@ -29,6 +30,7 @@ class Job:
     portfolio: Portfolio
     auction: Auction
     known: Inputs
+    verdict: Verdict
     position: Position
     last_good: LastGoodBid | None
     holds: dict[str, str]
@@ -53,11 +55,13 @@ def draft_bid(job: Job) -> Drafted:
     bid = Bid(portfolio, auction, tuple(period.blocks for period in periods))
     files = write_files(bid, job.formats)
 
-    holds = job.holds | job.position.holds
-    holds |= history_holds(known, portfolio)
+    holds = job.holds | job.position.holds | job.verdict.holds
     if job.last_good:
         curves = [fit.curve for fit in fits]
         holds |= change_holds(curves, job.last_good, known.recent, portfolio)
+        # The other holds for a wrong unit say more.
+        if any(bid.ladders) and not job.verdict.unapproved:
+            holds |= rewriting_holds(job.last_good, known.recent)
 
     draft = Draft(
         portfolio=portfolio.name,
@@ -75,6 +79,8 @@ def draft_bid(job: Job) -> Drafted:
         coverage=known.recent.coverage,
         left_out=known.history.left_out,
         history=_sample(known.recent),
+        weeks=Weeks.of(known),
+        findings=job.verdict.findings,
         extremes=Extremes.of(known.history),
         held_before=job.position.before,
         model=choice,
@@ -129,6 +135,7 @@ def _notes(job: Job, choice: ModelChoice, periods: list[PeriodRecord]) -> Iterat
         yield f"not used, by this model or for want of the day's values: {', '.join(unused)}"
     if job.known.history.left_out:
         yield f"left out: {counted(job.known.history.left_out)}"
+    yield from job.verdict.warnings + job.verdict.approved
     if len(set(job.known.recent.hours)) > 1:
         yield f"the load was read as intervals of {job.known.recent.resolutions} minutes"
     if pinned := sum(period.levels[-1] == portfolio.max_load_mw for period in periods):

@@ -4,6 +4,7 @@ A hold that is in neither set is a warning: the portfolio's `review` and `at_dea
 """
 
 from stepbid.bidding.errors import AccessDeniedError, NotListedError, TransportError
+from stepbid.bidding.history.findings import WRONG_HISTORY
 
 NEVER_SENT = {
     *("late", "position", "price", "unlisted", "unreached", "denied", "cancel"),
@@ -14,6 +15,8 @@ NEVER_SENT = {
 ONLY_IF_APPROVED = {
     *("early", "unbooked", "others", "area", "decision"),
     *("volume", "cost", "unusual", "sale", "empty", "renamed"),
+    *WRONG_HISTORY,
+    "rewritten",
 }
 """It may be right, but only a person can say so."""
 

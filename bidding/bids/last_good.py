@@ -6,10 +6,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stepbid.bidding.bids.revisions import PeriodRecord
+from stepbid.bidding.bids.revisions import PeriodRecord, Sample
 from stepbid.bidding.history.inputs import History
+from stepbid.bidding.history.series import POOL, PRICE, ranked
+from stepbid.bidding.market.auctions import in_words
 from stepbid.config.portfolio import Portfolio
 from stepbid.solver import StepCurve
+
+_REWRITTEN = 3.5  # under the 4 between MW and MWh a quarter-hour
 
 
 class LastGoodBid(NamedTuple):
@@ -18,21 +22,43 @@ class LastGoodBid(NamedTuple):
     is_like_day: bool
     periods: list[PeriodRecord]
     """One for each period of the new auction."""
+    history: Sample
+    """What it was made from, which is trusted as the bid is."""
 
 
 def change_holds(
     curves: Sequence[StepCurve], last_good: LastGoodBid, history: History, portfolio: Portfolio
 ) -> dict[str, str]:
-    """Both days' curves are read at the deciles of recent prices."""
-    prices = np.quantile(history.price, np.linspace(0.1, 0.9, 9))
+    """Both days' curves are read at the deciles of trusted prices.
+
+    Nothing in the yardstick comes from today's history, as a fault there would stretch it.
+    """
+    trusted = last_good.history
+    prices = np.quantile(trusted.price or history.price, np.linspace(0.1, 0.9, 9))
     new = np.array([curve(prices) for curve in curves])
     old = np.array([record.curve(prices) for record in last_good.periods])
-    moved, size = np.abs(new - old).mean(), np.abs(old).mean()
     # A load that was nearly off is measured against its usual size.
-    size = max(size, np.abs(history.load_mw).mean())
-    if moved <= portfolio.max_change * size:
+    size = max(np.abs(old).mean(), np.abs(trusted.load_mw or [0]).mean())
+    if (moved := np.abs(new - old).mean()) <= portfolio.max_change * size:
         return {}
+    share = f" ({moved / size:,.0%})" if size else ""
     return {
-        "jump": f"the curves are {moved:,.1f} MW ({moved / size:.0%}) from those of "
+        "jump": f"the curves are {moved:,.1f} MW{share} from those of "
         f"{last_good.day} on average, and max_change is {portfolio.max_change:g}"
     }
+
+
+def rewriting_holds(last_good: LastGoodBid, history: History) -> dict[str, str]:
+    """When all of a series changes its unit at once, only our own copy shows it."""
+    trusted = last_good.history
+    _, then, now = np.intersect1d(trusted.start, history.start, return_indices=True)
+    pairs = (POOL, trusted.load_mw, history.load_mw), (PRICE, trusted.price, history.price)
+    for name, old, new in pairs:
+        was, has_become = (ranked(np.abs(each), 0.9) for each in (np.array(old)[then], new[now]))
+        if max(was, has_become) > _REWRITTEN * min(was, has_become) > 0:
+            return {
+                "rewritten": f"{name} since {in_words(history.start[now[0]])} is now "
+                f"{has_become / was:,.4g} times what it was in the bid for {last_good.day}, as if "
+                "its unit had changed; set `unit` or `scale`"
+            }
+    return {}

@@ -12,8 +12,10 @@ import numpy as np
 from pydantic import BaseModel, ConfigDict, Field
 
 from stepbid.bidding.bids.blocks import Bid, Block
+from stepbid.bidding.history.findings import Finding
 from stepbid.bidding.history.inputs import History
 from stepbid.bidding.history.readings import HOUR
+from stepbid.bidding.history.weeks import Weeks
 from stepbid.bidding.market.auctions import Listing, auction_under
 from stepbid.bidding.models.choice import ModelChoice
 from stepbid.config.markets import Rules
@@ -155,6 +157,9 @@ class Draft(BaseModel):
     coverage: float
     left_out: dict[str, int]
     history: Sample = Sample()
+    weeks: Weeks | None = None
+    findings: list[Finding] = []
+    """In its history. Those that are not among its holds had been approved before."""
     extremes: Extremes | None = None
     held_before: Held = Held()
     model: ModelChoice | None = None
@@ -225,7 +230,7 @@ class Draft(BaseModel):
     def fingerprint(self) -> str:
         """Equal for two drafts of which the second says nothing new."""
         # That the gate has closed, or another day been bid, is no reason to replace a revision.
-        holds = sorted(self.holds.keys() - {"late", "jump"})
+        holds = sorted(self.holds.keys() - {"late", "jump", "rewritten"})
         return hash_of(self.inputs_hash, self.file_hashes, holds)
 
     def holding(self, **holds: str) -> Self:

@@ -36,7 +36,20 @@ def find_last_good(desk: Desk, due: DueBid) -> LastGoodBid | None:
         return None
     best = max(candidates)
     draft = desk.store.load(best.revision).draft
-    return LastGoodBid(best.revision, best.day, best.is_like_day, by_clock(draft, due.auction))
+    periods = by_clock(draft, due.auction)
+    return LastGoodBid(best.revision, best.day, best.is_like_day, periods, draft.history)
+
+
+def good_revisions(desk: Desk, due: DueBid) -> list[int]:
+    """Newest first. Of the intraday ones, only those that a person approved add anything."""
+    since = due.auction.day - LOOK_BACK_DAYS * DAY
+    recent = desk.store.events_since(since=since, portfolio=due.portfolio.name)
+    revisions = (
+        good.revision
+        for slot, events in recent.items()
+        if (slot.auction == "day-ahead" or events.last("approved")) and (good := _good_bid(events))
+    )
+    return sorted(filter(None, revisions), reverse=True)
 
 
 def _good_bid(events: Events) -> Event | None:

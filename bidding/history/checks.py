@@ -1,53 +1,78 @@
-"""Signs in the history that a bid should wait for a person. Each is keyed by its rule."""
+"""Judge the history before a bid is made from it: each meter, their sum, and the price."""
 
-import numpy as np
+from collections.abc import Iterator
 
-from stepbid.bidding.history.inputs import Inputs, usual_highest
-from stepbid.bidding.history.readings import HOUR, Readings
-from stepbid.bidding.market.auctions import in_words
+from stepbid.bidding.history.clocks import clock_shifts
+from stepbid.bidding.history.faults import flipped_sign, frozen, now_off, running_total
+from stepbid.bidding.history.findings import Finding
+from stepbid.bidding.history.inputs import Inputs
+from stepbid.bidding.history.levels import level_changes
+from stepbid.bidding.history.series import POOL, PRICE, Series, meter_named
+from stepbid.bidding.history.spikes import spikes
+from stepbid.bidding.history.units import wrong_load_unit, wrong_price_unit, wrong_sign
+from stepbid.bidding.market.calendar import Calendar
+from stepbid.config.markets import Rules
 from stepbid.config.portfolio import Portfolio
 
-_SPIKE = 20  # times the 99th percentile: it may be real, or a fault of the meter
-_FROZEN_HOURS = 12
+_MATTERS = 0.05  # of the pool's usual load
 
 
-def history_holds(known: Inputs, portfolio: Portfolio) -> dict[str, str]:
-    holds, history = {}, known.recent
-    late_hours = (known.at.timestamp() - history.end[-1]) / HOUR - portfolio.metering_lag_hours
-    if late_hours > portfolio.max_data_age_hours:
-        holds["stale"] = (
-            f"the newest interval with both price and load ended {in_words(history.end[-1])}, "
-            f"and max_data_age_hours is {portfolio.max_data_age_hours:g}"
-        )
-    if history.coverage < portfolio.min_coverage:
-        holds["thin"] = (
-            f"only {history.coverage:.1%} of the history has both price and load, "
-            f"and min_coverage is {portfolio.min_coverage:g}"
-        )
-    size = np.abs(history.load_mw)
-    if size.any() and size.max() > _SPIKE * usual_highest(size):
-        holds["spike"] = (
-            f"the load of {history.load_mw[size.argmax()]:g} MW at "
-            f"{in_words(history.start[size.argmax()])} is over {_SPIKE} times the usual highest; "
-            "correct it, or leave it out with a query"
-        )
-    series = {f'meter "{name}"': load for name, load in known.meters.items()}
-    for name, readings in (series | {"the price": known.prices}).items():
-        if hours := _frozen_hours(readings):
-            holds["frozen"] = (
-                f"{name} has been {readings.value[-1]:g} for {hours:.0f} hours, "
-                "far longer than ever before"
-            )
-    return holds
+def find_faults(known: Inputs, portfolio: Portfolio, rules: Rules) -> list[Finding]:
+    """What is probably wrong, and large enough to matter to the bid."""
+    history, recently = known.recent, int(known.recently.timestamp())
+    meters = [Series(meter_named(key), meter) for key, meter in known.meters.items()]
+    least_mw = _MATTERS * sum(meter.usual_mean for meter in meters)
+
+    changes = [each for meter in meters for each in _of_meter(meter, recently)]
+    changes = _that_matter(changes, least_mw) + _of_any(Series(PRICE, known.prices), recently)
+    throughout = [
+        *_that_matter(list(wrong_sign(history, meters, portfolio)), least_mw),
+        *wrong_load_unit(history, meters, portfolio),
+        *wrong_price_unit(history, rules),
+    ]
+    # A change says when, and more exactly what, so its series needs no second finding.
+    explained = {each.series for each in changes}
+    found = changes + [each for each in throughout if each.series not in explained]
+    shapeless = {each.series for each in found if each.rule in ("cumulative", "sign", "off")}
+    shifts = _shifted(known, meters, portfolio, Calendar(rules.zone), least_mw)
+    return found + [each for each in shifts if each.series not in shapeless]
 
 
-def _frozen_hours(readings: Readings) -> float:
-    """Pumps that are often off for long are not stuck, and nor is a load that never varies."""
-    run = np.cumsum(np.diff(readings.value, prepend=readings.value[:1]) != 0)
-    hours = np.bincount(run, (readings.end - readings.start) / HOUR)
-    if len(hours) < 2 or hours[-1] < _FROZEN_HOURS:
-        return 0
-    alike = np.unique(run[readings.value == readings.value[-1]])[:-1]
-    # A load that moves between a few levels, each for long, may well stay at a new one.
-    usual = max(hours[alike].max(initial=0), np.median(hours[:-1]))
-    return float(hours[-1]) if hours[-1] > 2 * usual else 0
+def _of_meter(meter: Series, recently: int) -> list[Finding]:
+    if found := list(running_total(meter)):
+        return found
+    found = _of_any(meter, recently)
+    # The readings of a rise are spikes too, until there are enough of them to be usual.
+    rise = max((each.size for each in found if each.size > 1), default=0)
+    return found + [each for each in spikes(meter, recently) if each.size > 10 * rise]
+
+
+def _of_any(series: Series, recently: int) -> list[Finding]:
+    """A series that is off has no level or sign to judge."""
+    off = list(now_off(series))
+    return off or [*flipped_sign(series), *level_changes(series, recently), *frozen(series)]
+
+
+def _that_matter(found: list[Finding], least_mw: float) -> list[Finding]:
+    """Small meters matter together, when one fault strikes them at one time."""
+    return [
+        finding
+        for finding in found
+        if finding.mw >= least_mw
+        or sum(other.mw for other in found if other.began_with(finding)) >= least_mw
+    ]
+
+
+def _shifted(
+    known: Inputs, meters: list[Series], portfolio: Portfolio, calendar: Calendar, least_mw: float
+) -> list[Finding]:
+    """A small meter is too noisy to time, so the sum speaks for those."""
+
+    def shifts(load: Series) -> Iterator[Finding]:
+        return clock_shifts(load, known.prices, calendar, portfolio.recent_days)
+
+    large = [meter for meter in meters if meter.usual_mean >= 2 * least_mw]
+    found = [each for meter in large for each in shifts(meter)]
+    if found or len(large) == len(meters):
+        return found
+    return list(shifts(Series(POOL, known.recent.load)))

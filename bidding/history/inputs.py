@@ -4,18 +4,21 @@ import hashlib
 from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass
-from datetime import datetime, timedelta
+from datetime import UTC, datetime, timedelta
 
 import numpy as np
 
 from stepbid.bidding.errors import TooLittleHistoryError
+from stepbid.bidding.history.absences import absences
+from stepbid.bidding.history.outages import Outage
 from stepbid.bidding.history.readings import HOUR, NOTHING, Readings
+from stepbid.bidding.history.screening import screen
 from stepbid.bidding.history.source import HistorySource
 from stepbid.bidding.market.auctions import DAY, Auction, in_words, local_day, midnight
 from stepbid.config.portfolio import Portfolio, Strategy
 from stepbid.solver.arrays import Floats, Ints
 
-_PLACEHOLDER = 100
+_NEGLIGIBLE = 0.02  # of the pool's load
 _RESULTS_TAKE = timedelta(minutes=45)
 
 
@@ -53,17 +56,28 @@ class Inputs:
     at: datetime
     metered_until: datetime
     since: datetime
+    recently: datetime
     history: History
     """As far back as the model looks."""
     recent: History
     """The last `recent_days` of it, by which its quality is judged."""
     meters: dict[str, Readings]
+    load: Readings
+    """Their sum, with or without a price."""
     prices: Readings
     """To the end of the last day whose day-ahead auction has been published."""
     features: dict[str, Readings]
     """To the end of the delivery day."""
     up_prices: Readings
     down_prices: Readings
+    outages: list[Outage]
+    """Those that are over, and were left out."""
+
+    def absences(self, until: datetime) -> str:
+        """Of its meters, since the first of them began."""
+        first = min(int(meter.start[0]) for meter in self.meters.values())
+        start = max(self.recently, datetime.fromtimestamp(first, UTC))
+        return absences(self.meters, start, until, self.outages)
 
     def digest(self) -> str:
         loads, digest = self.history.load, hashlib.sha256()
@@ -86,11 +100,16 @@ def read_inputs(
     published = local_day(at, zone)
     if auction.is_intraday and at >= auction.earlier[0].gate + _RESULTS_TAKE:
         published = max(published, auction.day)
-    prices = source.prices(node, since, midnight(published + DAY, zone))
-    meters = {meter: source.loads(meter, since, metered_until) for meter in portfolio.meters}
-    load = without_placeholders(total(list(meters.values())))
+    prices, meters, outages = screen(
+        source.prices(node, since, midnight(published + DAY, zone)),
+        {meter: source.loads(meter, since, metered_until) for meter in portfolio.meters},
+        auction.rules,
+    )
+    load = total(list(meters.values()))
     recent = align(prices, load.between(recently, metered_until))
-    require_enough(recent, portfolio, load)
+    if not recent.days or recent.days < portfolio.min_history_days:
+        absent = absences(meters, recently, metered_until, outages)
+        raise TooLittleHistoryError(_too_little(recent, portfolio, load, absent))
 
     features = {
         name: optional(source.feature, name, key, since, auction.periods[-1].end)
@@ -100,8 +119,21 @@ def read_inputs(
     if portfolio.quantile == "auto":
         up = optional(source.imbalance_prices, "up", node, recently, metered_until)
         down = optional(source.imbalance_prices, "down", node, recently, metered_until)
-    history = align(prices, load)
-    return Inputs(at, metered_until, since, history, recent, meters, prices, features, up, down)
+    return Inputs(
+        at=at,
+        metered_until=metered_until,
+        since=since,
+        recently=recently,
+        history=align(prices, load),
+        recent=recent,
+        meters=meters,
+        load=load,
+        prices=prices,
+        features=features,
+        up_prices=up,
+        down_prices=down,
+        outages=outages,
+    )
 
 
 def optional(read: Callable[..., Readings], *arguments: object) -> Readings:
@@ -113,26 +145,22 @@ def optional(read: Callable[..., Readings], *arguments: object) -> Readings:
 
 
 def total(meters: list[Readings]) -> Readings:
-    """The sum, wherever every meter has a value. Half a sum would look like price response."""
+    """The sum, wherever the meters that matter have a value. Half would look like price response.
+
+    Were every meter needed, a pool of hundreds would seldom have a load.
+    """
     if len(meters) == 1:
         return meters[0]
     edges = np.unique(np.concatenate([edge for m in meters for edge in (m.start, m.end)]))
     values = np.array([meter.at(edges[:-1]) for meter in meters])
+    is_missing = np.isnan(values)
+    sizes = np.array([np.abs(m.value).mean() if len(m) else np.nan for m in meters])
+    is_whole = sizes @ is_missing <= _NEGLIGIBLE * sizes.sum()
+
     left_out = sum((meter.left_out for meter in meters), Counter[str]())
-    summed = Readings(edges[:-1], edges[1:], values.sum(axis=0), left_out)
-    summed = summed.where(np.isfinite(values).any(axis=0))
+    sums = np.where(is_whole, np.nansum(values, axis=0), np.nan)
+    summed = Readings(edges[:-1], edges[1:], sums, left_out).where(~is_missing.all(axis=0))
     return summed.where(np.isfinite(summed.value), "with a meter missing")
-
-
-def usual_highest(load_mw: Floats) -> float:
-    size = np.abs(load_mw)
-    return float(np.quantile(size[size > 0], 0.99)) if size.any() else 0
-
-
-def without_placeholders(load: Readings) -> Readings:
-    """One 999999 would bend every learned model for a year."""
-    most = _PLACEHOLDER * usual_highest(load.value)
-    return load.where(np.abs(load.value) <= most, f"over {_PLACEHOLDER} times the usual highest")
 
 
 def align(prices: Readings, load: Readings) -> History:
@@ -150,14 +178,13 @@ def align(prices: Readings, load: Readings) -> History:
     return History(paired.start, paired.end, price, paired.value, coverage, left_out)
 
 
-def require_enough(history: History, strategy: Strategy, load: Readings) -> None:
-    if history.days and history.days >= strategy.min_history_days:
-        return
+def _too_little(history: History, strategy: Strategy, load: Readings, absent: str) -> str:
     newest = f" The newest load ended {in_words(load.end[-1])}." if len(load) else ""
     left_out = f" Left out: {counted(history.left_out)}." if history.left_out else ""
-    raise TooLittleHistoryError(
+    return (
         f"too little history: {history.days:.3g} days of the last {strategy.recent_days} have both "
-        f"price and load, and min_history_days is {strategy.min_history_days:g}.{newest}{left_out}"
+        f"price and load, and min_history_days is {strategy.min_history_days:g}"
+        f"{absent and '; '}{absent}.{newest}{left_out}"
     )
 
 

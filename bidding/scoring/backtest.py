@@ -16,8 +16,9 @@ from stepbid.bidding.bids.curves import fit_day
 from stepbid.bidding.bids.rules import require_biddable
 from stepbid.bidding.errors import TooLittleHistoryError
 from stepbid.bidding.history.archive import Archive
-from stepbid.bidding.history.inputs import read_inputs, total, without_placeholders
+from stepbid.bidding.history.inputs import read_inputs, total
 from stepbid.bidding.history.readings import HOUR, NOTHING, Readings
+from stepbid.bidding.history.screening import screen
 from stepbid.bidding.market.auctions import DAY, Auction, auction_under
 from stepbid.bidding.models.responses import Memory
 from stepbid.config.markets import Market, rules_of
@@ -43,6 +44,12 @@ class Subject:
     def auction(self, day: date) -> Auction:
         return auction_under(rules_of(self.market, day), self.portfolio.market, "day-ahead", day)
 
+    def screened(self) -> tuple[Readings, Readings]:
+        """All the prices and the load, less what is surely wrong."""
+        rules = rules_of(self.market, date.max)
+        prices, meters, _ = screen(self.archive.day_ahead, self.archive.meters, rules)
+        return prices, total(list(meters.values()))
+
 
 class Trades(NamedTuple):
     periods: pd.DataFrame
@@ -60,13 +67,13 @@ class Span(NamedTuple):
 
 def walk(span: Span) -> tuple[list[pd.DataFrame], Counter[str]]:
     subject, tables, fallbacks = span.subject, [], Counter[str]()
-    load = without_placeholders(total(list(subject.archive.meters.values())))
+    prices, load = subject.screened()
     memory: Memory = {}
     for day in span.days:
         auction = subject.auction(day)
         if subject.rounded:
             require_biddable(subject.portfolio, auction)
-        columns = _what_happened(subject, auction, load)
+        columns = _what_happened(subject, auction, prices, load)
         if not (scored := np.isfinite(columns["price"] + columns["load_mw"])).any():
             continue
         quantile = None
@@ -94,11 +101,13 @@ def walk(span: Span) -> tuple[list[pd.DataFrame], Counter[str]]:
     return tables, fallbacks
 
 
-def _what_happened(subject: Subject, auction: Auction, load: Readings) -> dict[str, Floats]:
+def _what_happened(
+    subject: Subject, auction: Auction, prices: Readings, load: Readings
+) -> dict[str, Floats]:
     archive, portfolio, periods = subject.archive, subject.portfolio, auction.periods
     start, end = auction.edges
     near = periods[0].start - DAY, periods[-1].end + DAY
-    price = archive.day_ahead.between(*near).mean_over(start, end)
+    price = prices.between(*near).mean_over(start, end)
 
     def imbalance_price(kind: str) -> Floats:
         series = archive.imbalance.get(kind) or archive.imbalance.get("single", NOTHING)

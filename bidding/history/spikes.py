@@ -1,0 +1,42 @@
+"""Find a few readings far above the rest: too few to be a level, and no known placeholder."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from stepbid.bidding.history.findings import CORRECT, Finding
+from stepbid.bidding.history.readings import HOUR
+from stepbid.bidding.history.series import DAY_SECONDS, Series, is_scattered, ranked, runs_of
+from stepbid.bidding.market.auctions import in_words
+
+_FAR = 20  # times a day's usual high
+_RECORD = 4  # times the highest before, for the newest day, where a fault may just have begun
+_FAR_IF_OLD = 100  # of older history, only what would bend a learned model is worth a hold
+
+
+def spikes(meter: Series, recently: int) -> Iterator[Finding]:
+    readings, size = meter.readings, np.abs(meter.readings.value)
+    # Long spells move the second of these, and many lone rows the first.
+    usual = min(meter.usual_high, ranked(size[size > 0], 0.9))
+    peak, newest_day = size.argmax(), np.searchsorted(readings.start, meter.end - DAY_SECONDS)
+    limit = min(_FAR * usual, _RECORD * size[:newest_day].max(initial=usual))
+    if not 0 < limit < size[peak]:
+        return
+    first, last = runs_of(is_near_peak := size > size[peak] / _RECORD)
+    bouts = 1 + (readings.start[first[1:]] - readings.end[last[:-1]] > DAY_SECONDS).sum()
+    # A standby boiler gets there now and then, or every day.
+    is_often = bouts > 2 or len(first) > meter.days / 3
+    is_habit = is_often and not is_scattered(readings, is_near_peak)
+    # The newest of them is named, so that the approval of an earlier one does not cover it.
+    peak = first[-1] + size[first[-1] : last[-1] + 1].argmax()
+    factor, when = float(size[peak] / usual), int(readings.start[peak])
+    if is_habit or (when < recently and factor < _FAR_IF_OLD):
+        return
+    mwh = float((size * (readings.end - readings.start))[size > limit].sum()) / HOUR
+    text = (
+        f"read {readings.value[peak]:,.6g} MW at {in_words(when)}, {factor:,.0f} times its usual "
+        "high, as if in another `unit` or a placeholder"
+    )
+    yield Finding(
+        "spike", meter.name, text, CORRECT, when, int(readings.end[peak]), factor, mwh / 24
+    )
