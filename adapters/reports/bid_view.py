@@ -13,6 +13,7 @@ import numpy as np
 
 from stepbid.adapters.formats.decimals import written
 from stepbid.adapters.reports.charts import Axis, Step, shade, staircase, steps_of
+from stepbid.adapters.reports.weeks_view import WeeksChart, weeks_charts
 from stepbid.bidding.bids.blocks import (
     SIDES,
     Bid,
@@ -100,6 +101,10 @@ class BidView:
         if not gaps:
             return "proven optimal"
         return f"up to {max(gaps):.2%}" if max(gaps) < 1 else "not proven"
+
+    @property
+    def weeks(self) -> list[WeeksChart]:
+        return list(weeks_charts(self.draft, self.rules.zone, self.rules.currency))
 
     def rows(self, blocks: Ladder) -> list[Row]:
         rows, rules = [], self.rules
