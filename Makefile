@@ -26,6 +26,7 @@ bench: .venv/has-bench $(LINKED)
 	$(BIN)/python -m benchmarks.solver
 	$(BIN)/python -m benchmarks.runs
 	$(BIN)/python -m benchmarks.bids
+	$(BIN)/python -m benchmarks.history_checks
 	$(BIN)/python -m benchmarks.review
 	$(BIN)/python -m benchmarks.importing
 
