@@ -12,8 +12,9 @@ from threading import Thread
 import uvicorn
 
 from stepbid.adapters.plugin import Stepbid
+from stepbid.adapters.practice.api import Fault
 from stepbid.adapters.practice.exchange import PracticeExchange
-from stepbid.adapters.practice.server import Fault, PracticeServer
+from stepbid.adapters.practice.server import PracticeServer
 from stepbid.adapters.web.credentials import hash_password, hash_token
 from stepbid.adapters.wiring import Wiring
 from stepbid.bidding.bids.revisions import Slot

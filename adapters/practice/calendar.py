@@ -3,6 +3,7 @@
 import math
 from dataclasses import dataclass
 from datetime import UTC, date, datetime, time, timedelta
+from functools import lru_cache
 from typing import Any
 from zoneinfo import ZoneInfo
 
@@ -53,19 +54,24 @@ class Sale:
             return "Open"
         return "Closed" if now < self.gate + _RESULTS_AFTER else "ResultsPublished"
 
-    def contracts(self, minutes: int = 15) -> list[dict[str, Any]]:
-        ahead, _, first_hour = _PRODUCTS[self.product][:3]
-        day, length = self.gate_day + timedelta(ahead), timedelta(minutes=minutes)
-        midnight, suffix = _instant(day, 0), "_QH" if minutes == 15 else ""
-        first, end = (_instant(day, first_hour), _instant(day + timedelta(1), 0))
-        return [
-            {
-                "id": f"{self.product}-{day:%Y%m%d}-{n + 1:02}{suffix}",
-                "deliveryStart": stamp(midnight + n * length),
-                "deliveryEnd": stamp(midnight + (n + 1) * length),
-            }
-            for n in range((first - midnight) // length, (end - midnight) // length)
-        ]
+    def contracts(self, minutes: int) -> list[dict[str, Any]]:
+        return _contracts(self, minutes)
+
+
+@lru_cache(64)
+def _contracts(sale: Sale, minutes: int) -> list[dict[str, Any]]:
+    ahead, _, first_hour = _PRODUCTS[sale.product][:3]
+    day, length = sale.gate_day + timedelta(ahead), timedelta(minutes=minutes)
+    midnight, suffix = _instant(day, 0), "_QH" if minutes == 15 else ""
+    first, end = (_instant(day, first_hour), _instant(day + timedelta(1), 0))
+    return [
+        {
+            "id": f"{sale.product}-{day:%Y%m%d}-{n + 1:02}{suffix}",
+            "deliveryStart": stamp(midnight + n * length),
+            "deliveryEnd": stamp(midnight + (n + 1) * length),
+        }
+        for n in range((first - midnight) // length, (end - midnight) // length)
+    ]
 
 
 def made_up_price(auction_id: str, start: datetime) -> float:

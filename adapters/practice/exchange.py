@@ -25,6 +25,8 @@ class ProblemError(Exception):
 
 
 class PracticeExchange:
+    period_minutes = 15
+
     def __init__(
         self,
         members: Iterable[tuple[str, str]],
@@ -44,11 +46,14 @@ class PracticeExchange:
 
     def auctions(self, first: datetime, last: datetime) -> list[Json]:
         sales = Sale.closing(first, last)
-        return [self._heading(sale) | {"contracts": sale.contracts()} for sale in sales]
+        return [
+            self._heading(sale) | {"contracts": sale.contracts(self.period_minutes)}
+            for sale in sales
+        ]
 
     def auction(self, name: str) -> Json:
         sale, areas = _sale(name), sorted({area for _, area in self._members})
-        contracts = sale.contracts(60) + sale.contracts(30) + sale.contracts()
+        contracts = sale.contracts(60) + sale.contracts(30) + sale.contracts(15)
         by_area = [{"areaCode": area, "contracts": contracts} for area in areas]
         return self._heading(sale) | {"contracts": by_area}
 
@@ -75,7 +80,7 @@ class PracticeExchange:
         sale = _sale(name)
         if sale.state(self._clock()) != "ResultsPublished":
             raise ProblemError(404, "there are no results yet")
-        contracts = {contract["id"]: contract for contract in sale.contracts()}
+        contracts = {contract["id"]: contract for contract in sale.contracts(self.period_minutes)}
         return [
             {key: order[key] for key in ("orderId", "portfolio", "areaCode")}
             | {
@@ -107,7 +112,7 @@ class PracticeExchange:
             raise ProblemError(400, "the auction is closed for bidding")
         if len(request.get("comment") or "") > 255:
             raise ProblemError(400, "the comment is over 255 characters")
-        contracts = {contract["id"] for contract in sale.contracts()}
+        contracts = {contract["id"] for contract in sale.contracts(self.period_minutes)}
         for curve in curves:
             if curve["contractId"] not in contracts:
                 raise ProblemError(400, f"{curve['contractId']} is unknown or repeated")
@@ -128,8 +133,10 @@ class PracticeExchange:
         return order
 
     def _heading(self, sale: Sale) -> Json:
-        contracts, (floor, cap) = sale.contracts(), sale.limits
-        limits = {"curveMinVolumeLimit": -MOST_MW, "curveMaxVolumeLimit": MOST_MW}
+        contracts, (floor, cap) = sale.contracts(self.period_minutes), sale.limits
+        terms = {"curveMinVolumeLimit": -MOST_MW, "curveMaxVolumeLimit": MOST_MW}
+        terms["auctionTradingResolution"] = 60 * self.period_minutes
+        member = {"currency": "EUR", "permission": "WRITE"}
         return {
             "id": sale.id,
             "name": f"Practice auction {sale.id}",
@@ -139,7 +146,7 @@ class PracticeExchange:
             "deliveryEnd": contracts[-1]["deliveryEnd"],
             "currencies": [{"currencyCode": "EUR", "minPrice": floor, "maxPrice": cap}],
             "portfolios": [
-                {"name": name, "currency": "EUR", "areas": [{"code": area, **limits}]}
+                {"name": name, **member, "areas": [{"code": area, **terms}]}
                 for name, area in sorted(self._members)
             ],
         }

@@ -27,10 +27,14 @@ _MOST_REFUSALS = 4
 
 class Session:
     def __init__(
-        self, settings: NordPool, folder: Path, secret: Callable[[str], str] = secret
+        self,
+        settings: NordPool,
+        folder: Path,
+        secret: Callable[[str], str] = secret,
+        client: Client | None = None,
     ) -> None:
         self._settings, self._secret = settings, secret
-        self._client = Client(settings, folder)
+        self._client = client or Client(settings, folder)
         self._token, self._expires, self._lock = "", 0.0, Lock()
         self._forbidden: dict[tuple[str, str, str], str] = {}
         self._refusals, self._denied = 0, ""

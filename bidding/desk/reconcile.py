@@ -17,12 +17,11 @@ from stepbid.bidding.orders import steps
 from stepbid.bidding.orders.alerts import Alert
 from stepbid.bidding.orders.events import ANSWERS, CLAIMS, TAKEN, Address, Event, Events
 from stepbid.bidding.orders.schedule import DueBid
-from stepbid.bidding.orders.status import is_failing
+from stepbid.bidding.orders.status import GRACE, is_failing
 from stepbid.bidding.orders.transport import Exchange
 
 EVERY_SECONDS, NEAR_THE_GATE_SECONDS = 60, 20
 _SENDS_FIRST = timedelta(minutes=5)  # how long a look gives way to sends
-_PATIENCE = timedelta(minutes=10)  # with an exchange that cannot be read
 
 Book = tuple[str, str]
 """A transport, and the id of one of its auctions."""
@@ -70,7 +69,7 @@ class Reconciler:
 
     def alerts(self) -> Iterator[Alert]:
         for book, (since, error) in self._failing.copy().items():
-            if self._desk.clock() >= since + _PATIENCE or isinstance(error, AccessDeniedError):
+            if self._desk.clock() >= since + GRACE or isinstance(error, AccessDeniedError):
                 text = f"the orders in {book[1]} cannot be read back since {in_words(since)}"
                 yield Alert(
                     "unread", f"{text}, so a change would not be seen: {error}", None, (book, since)

@@ -1,0 +1,179 @@
+"""Two instances of stepbid, their operators and their settings, through whole trading days."""
+
+import json
+import random
+from contextlib import suppress
+from dataclasses import dataclass, field
+from datetime import UTC, date, datetime, timedelta
+from pathlib import Path
+from types import SimpleNamespace
+
+from stepbid.adapters.formats.nordpool import NordPoolJson
+from stepbid.adapters.practice.calendar import Sale
+from stepbid.adapters.transports.nordpool import NordPoolApi
+from stepbid.adapters.transports.nordpool_session import Session
+from stepbid.bidding.bids.revisions import Slot
+from stepbid.bidding.desk import bid, send
+from stepbid.bidding.desk.ports import Desk
+from stepbid.bidding.desk.reconcile import Reconciler
+from stepbid.bidding.desk.watch import Watch
+from stepbid.config.settings import Settings
+from tests.simulation import happenings, invariants
+from tests.simulation.memory_store import MemoryStore
+from tests.simulation.outside import ROBOT, Exchange, Killed, Platform, Wire
+
+DAYS_A_SEED = 2
+MINUTE = timedelta(minutes=1)
+_PRODUCTS = {"day-ahead": "DA", "ida1": "IDA_1", "ida2": "IDA_2", "ida3": "IDA_3"}
+_FIRST_DAYS = date(2026, 10, 24), date(2026, 12, 22), date(2027, 3, 27), date(2027, 6, 9)
+_TRANSPORT = {
+    "type": "nordpool",
+    "url": "https://exchange.invalid",
+    "token_url": "https://exchange.invalid/token",
+    "username": ROBOT,
+    **dict.fromkeys(("password_env", "client_id", "client_secret_env"), "unused"),
+}
+
+
+@dataclass
+class Auction:
+    """One auction, and what the simulation itself has done to it. stepbid's store has no say."""
+
+    slot: Slot
+    sale: Sale
+    opens: datetime
+    disturbed: list[tuple[datetime, str]] = field(default_factory=list)
+    approved: list[list] = field(default_factory=list)
+    """Curves, as are the next two."""
+    taken_back: list[list] = field(default_factory=list)
+    wanted: list | None = None
+    """By the last decision, while nothing has overtaken it. Empty for no order."""
+    decided_hours: set[str] = field(default_factory=set)
+    is_stopped: bool = False
+
+
+class Instance:
+    def __init__(self, world):
+        settings = world.settings
+        session = Session(settings.transports["exchange"], Path(), lambda _: "secret", world.wire)
+        self.desk = Desk(
+            settings=settings,
+            sources={"imported": world.platform},
+            formats=lambda rules: [NordPoolJson()],
+            transports={"exchange": NordPoolApi(session)},
+            store=world.store,
+            exporter=SimpleNamespace(export=lambda _: ([], []), changed=lambda _: []),
+            workers=SimpleNamespace(count=1, map=map),
+            clock=lambda: world.now,
+        )
+        self._reconciler = Reconciler(self.desk)
+        self._watch = Watch(self.desk, world.take_alert, self._reconciler.alerts)
+
+    def tick(self):
+        bid.fit_what_is_due(self.desk)
+        self._reconciler.look()
+        for due in send.ready_to_advance(self.desk):
+            send.advance(self.desk, due)
+        self._watch.look()
+
+
+class World:
+    def __init__(self, seed, store=None):
+        self.seed, self.rng, self.store = seed, random.Random(seed), store or MemoryStore()
+        self.first_day = self.rng.choice(_FIRST_DAYS)
+        eve = self.first_day - timedelta(days=1)
+        self.now = datetime(eve.year, eve.month, eve.day, 7, tzinfo=UTC)
+        self.exchange = Exchange(lambda: self.now)
+        self.wire = Wire(self)
+        self.platform = Platform(self, has_positions=self.rng.random() < 0.7)
+        self.alerts, self.story, self.day, self.is_stopped = [], [], [], False
+        self._is_overtaking = False
+        self.portfolio = {
+            "name": "pumps", "source": "imported", "node": "DE", "meters": ["pumps"],
+            "market": "nordpool", "area": "TTG", "transport": "exchange",
+            "auctions": list(_PRODUCTS), "model": "pooled", "max_steps": 2, "history_days": 14,
+        }  # fmt: skip
+        self.configure(
+            max_load_mw=self.rng.choice([None, 50, 50]),
+            other_volume=self.rng.choice(["hold", "hold", "net", "ignore"]),
+        )
+
+    @property
+    def auction(self):
+        return self.day[-1]
+
+    @property
+    def desk(self):
+        return self.instances[0].desk
+
+    def configure(self, **changes):
+        """Settings are read at start-up, so both instances restart."""
+        self.portfolio |= changes
+        self.settings = Settings.model_validate(
+            {"transports": {"exchange": _TRANSPORT}, "portfolios": [self.portfolio]}
+        )
+        self.instances = [Instance(self), Instance(self)]
+
+    def run(self, days=DAYS_A_SEED):
+        for n in range(days):
+            self._trade(self.first_day + timedelta(days=n))
+        return self
+
+    def _trade(self, day):
+        self.day, usual = [], dict(self.portfolio)
+        eventfulness = self.rng.choice([0, 0.1, 0.2, 0.3, 0.3, 0.5, 0.5])
+        for name, product in _PRODUCTS.items():
+            sale = Sale(f"PRACTICE_{product}", day - timedelta(days=name != "ida3"))
+            self.now = sale.gate - MINUTE * (60 if name == "day-ahead" else 30)
+            self.day.append(Auction(Slot("pumps", name, day), sale, self.now))
+            while self.now < sale.gate + invariants.PATIENCE + 5 * MINUTE:
+                # What happens just before the first send matters most.
+                chance = eventfulness * (2 if self.now == self.auction.opens else 1)
+                while self.now < sale.gate and self.rng.random() < min(chance, 0.7):
+                    happenings.draw(self)
+                self.tick()
+                invariants.check(self)
+                self.now += timedelta(seconds=self.rng.choice([2, 20, 90, 240, 240, 240]))
+                if self.now >= sale.gate:
+                    self.now = self.now.replace(second=0) + 2 * MINUTE
+            invariants.check_closed(self)
+            happenings.mend(self)
+        invariants.check_day(self)
+        self.platform.forward_mw = 0
+        if self.portfolio != usual:
+            self.portfolio = usual
+            self.configure()
+
+    def tick(self):
+        self.wire.land_what_is_late()
+        self._running = number = self.rng.random() < 0.25
+        try:
+            self.instances[number].tick()
+        except Killed:
+            self.instances[number] = Instance(self)
+
+    def let_the_other_instance_run(self, seconds):
+        """While this one's request is on its way."""
+        if not self._is_overtaking:
+            self._is_overtaking, self.now = True, self.now + timedelta(seconds=seconds)
+            with suppress(Killed):
+                self.instances[not self._running].tick()
+            self._is_overtaking = False
+
+    def sets_out(self, method, path, body):
+        self.tell(f"{method} {body.get('areaCode', '')} with {len(body['curves'])} curves")
+        invariants.check_write(self, method, body)
+
+    def take_alert(self, alert):
+        self.alerts.append((self.now, alert))
+        self.tell(f"ALERT {alert}")
+
+    def disturb(self, what):
+        self.auction.disturbed.append((self.now, what))
+        self.tell(what)
+
+    def tell(self, what):
+        self.story.append(f"{self.now:%d %H:%M:%S} {self.auction.slot.auction}: {what}")
+
+    def curves_of(self, revision):
+        return json.loads(self.store.load(revision).draft.content)["curves"]
