@@ -19,8 +19,8 @@ class Section(BaseModel):
     @field_validator("*", mode="before")
     @classmethod
     def _true_is_not_one(cls, value: object, info: ValidationInfo) -> object:
-        field = cls.model_fields.get(str(info.field_name))
-        if isinstance(value, bool) and field and field.annotation is not bool:
+        field = isinstance(value, bool) and cls.model_fields.get(str(info.field_name))
+        if field and field.annotation is not bool:
             raise ValueError("cannot be true or false")
         return value
 

@@ -92,7 +92,13 @@ class NordPoolApi:
     def listing(self, portfolio: Portfolio, auction: Auction) -> Listing:
         return listing_from(look_up(self._session, portfolio, auction), portfolio, auction)
 
-    def traded(self, portfolio: Portfolio, auction: Auction, ours: Collection[str]) -> Trades:
+    def traded(
+        self,
+        portfolio: Portfolio,
+        auction: Auction,
+        references: Collection[str],
+        sent: Sequence[bytes],
+    ) -> Trades:
         nothing = Trades(*[_net([], auction)] * 2)
         if auction.listing:
             details = details_of(self._session, auction.listing.auction_id)
@@ -124,7 +130,13 @@ class NordPoolApi:
         ):
             raise UnknownPositionError(f"the results of {auction.name} are not final yet")
 
-        own = [each for each in results if ours and each.order_id in (None, *ours)]
+        def is_ours(order_id: str | None) -> bool:
+            if order_id is None or order_id in references:
+                return bool(references)
+            found = self._order(order_id) if sent else None
+            return bool(found and any(found.points == _request(each).points for each in sent))
+
+        own = [each for each in results if is_ours(each.order_id)]
         others = [each for each in results if each not in own]
         return Trades(_net(own, auction) if own else NOTHING, _net(others, auction))
 
@@ -156,9 +168,7 @@ class NordPoolApi:
                     found.append(written)
                     listed.add(written.order_id)
         if order.replaces and order.replaces not in listed:
-            path = f"/curveorders/{quote(order.replaces, safe='')}"
-            if (own := self._session.call("GET", path)).status != 404:
-                found.append(parsed(own, api.CurveOrder, f"GET {path}"))
+            found += filter(None, [self._order(order.replaces)])
 
         # Of revisions with the same curves, the one asked about wins, and else the newest.
         sent = [
@@ -215,6 +225,11 @@ class NordPoolApi:
         number, who = map(self._session.clean, (found.order_id, found.modifier or "someone"))
         kind = "block order" if isinstance(found, api.BlockOrder) else "order"
         return Answer("conflict", f"{kind} {number} was {verb} at the exchange by {who}", number)
+
+    def _order(self, order_id: str) -> api.CurveOrder | None:
+        path = f"/curveorders/{quote(order_id, safe='')}"
+        reply = self._session.call("GET", path)
+        return None if reply.status in (400, 404) else parsed(reply, api.CurveOrder, f"GET {path}")
 
     def _orders_of(self, auction_id: str, portfolio: Portfolio) -> list[AnyOrder]:
         found = self._orders(auction_id, **_whose(portfolio))

@@ -1,10 +1,13 @@
 """What a portfolio already holds when a bid is made. It is read, and never assumed."""
 
+from collections import defaultdict
+from collections.abc import Iterator
 from dataclasses import replace
 from datetime import timedelta
 
 import numpy as np
 
+from stepbid.bidding.bids.blocks import Bid
 from stepbid.bidding.bids.holds import hold_for
 from stepbid.bidding.bids.residual import Position
 from stepbid.bidding.bids.revisions import Draft
@@ -27,7 +30,7 @@ from stepbid.bidding.orders.position import (
     is_same_position,
 )
 from stepbid.bidding.orders.schedule import DueBid
-from stepbid.bidding.orders.transport import Exchange
+from stepbid.bidding.orders.transport import Exchange, Trades
 from stepbid.bidding.orders.witnesses import Bought, Witnesses, in_periods
 from stepbid.solver.arrays import Floats
 
@@ -115,10 +118,9 @@ def _intraday(
 
     bought, by_others = [], np.zeros(len(day.periods))
     for each in earlier:
-        if each.sent or booked is None:
-            ours, others = _traded(desk, due, each, prices, must_be_certain=booked is None)
-            bought += [ours] if each.sent else []
-            by_others = by_others + others
+        ours, others = _traded(desk, due, each, prices, must_be_certain=booked is None)
+        bought += [ours] if each.sent or ours.most_mw.any() else []
+        by_others = by_others + others
     if booked is None:
         booked = Readings(*day.edges, sum((each.least_mw for each in bought), by_others))
     witnesses = Witnesses(due.auction, bought, booked, by_others)
@@ -128,28 +130,41 @@ def _intraday(
 def _traded(
     desk: Desk, due: DueBid, earlier: EarlierBid, prices: Readings, *, must_be_certain: bool
 ) -> tuple[Bought, Floats]:
-    """What our order bought in one auction, and what others' did on the same portfolio."""
-    day, name, events = due.auction.whole_day, earlier.auction.name, earlier.events
+    """What our orders bought in one auction, and what others' did on the same portfolio."""
+    day, name = due.auction.whole_day, earlier.auction.name
     nothing = np.zeros(len(day.periods))
     cleared = Bought(name, nothing, nothing, is_certain=False)
-    portfolio, auction = due.portfolio, earlier.auction
-    exchange: object = desk.exchange_of(portfolio)
+    if earlier.sent:
+        cleared = Bought.by_clearing(earlier.sent, prices, day)
     try:
-        if earlier.sent:
-            cleared = Bought.by_clearing(earlier.sent, prices, day)
-            portfolio, auction = earlier.sent.bid.portfolio, earlier.sent.bid.auction
-            exchange = desk.transports.get(portfolio.transport or "", exchange)
-        if not isinstance(exchange, Exchange):
-            raise UnknownPositionError(f"the {name} bid did not go to an exchange")
-        if events.unanswered:
-            raise UnknownPositionError(f"it is not known yet whether the {name} order arrived")
-        references = {event.data.get("reference", "") for event in events.all(*TAKEN)}
-        trades = exchange.traded(portfolio, auction, references if events.live else ())
-        ours, others = (in_periods(each, day) for each in trades)
-        if not len(trades.ours) and not auction.is_intraday and cleared.least_mw.max() > 0:
+        results = list(_results(desk, due, earlier))
+        is_silent = not any(len(each.ours) for each in results)
+        if is_silent and not earlier.auction.is_intraday and cleared.least_mw.max() > 0:
             raise UnknownPositionError(f"the exchange gives no result for the {name} order")
-    except (UnknownPositionError, TransportError):
-        if must_be_certain:
+    except (UnknownPositionError, TransportError) as error:
+        # A table can be checked against our bid's blocks, but an exchange that will soon answer
+        # again is the better witness.
+        if must_be_certain or (earlier.sent and isinstance(error, TransportError)):
             raise
         return cleared, nothing
+    ours, others = (sum((in_periods(r[side], day) for r in results), nothing) for side in (0, 1))
     return Bought(name, ours, ours, is_certain=True), others
+
+
+def _results(desk: Desk, due: DueBid, earlier: EarlierBid) -> Iterator[Trades]:
+    """From every address that an order set out for, as one may have arrived unseen."""
+    events, name = earlier.events, earlier.auction.name
+    if events.unanswered:
+        raise UnknownPositionError(f"it is not known yet whether the {name} order arrived")
+    sent = defaultdict[tuple[str | None, str | None], list[Draft]](list)
+    for number in sorted({event.intent.revision for event in events.all("committed", *TAKEN)}):
+        draft, address = desk.store.load(number).draft, events.address(number)
+        made_for = draft.bid.portfolio
+        sent[address.transport if address else made_for.transport, made_for.area].append(draft)
+    references = [order.data.get("reference", "") for order in events.live_orders]
+    for (transport, _), drafts in (sent or {(None, None): []}).items():
+        exchange = desk.transports.get(transport or "", desk.exchange_of(due.portfolio))
+        bid = drafts[-1].bid if drafts else Bid(due.portfolio, earlier.auction, ())
+        if not isinstance(exchange, Exchange):
+            raise UnknownPositionError(f"the {name} bid did not go to an exchange")
+        yield exchange.traded(bid.portfolio, bid.auction, references, [d.content for d in drafts])

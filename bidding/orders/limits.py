@@ -67,6 +67,9 @@ def _derived_limits(draft: Draft, bid: Bid) -> Holds:
 
     sold = max(-float(cleared_mw(blocks, rules.price_cap)) for blocks in bid.ladders)
     span = highest - min(seen.lowest_mw, 0)
+    # Only the cover of a short position, which may be misread, is larger than the total.
+    if max(bought) > max(total, MARGIN * span) + lot:
+        yield _unusual(f"buy {max(bought):,.1f} MW", f"{span:,.1f} MW", "")
     if desk.max_sell_mw is None and sold > MARGIN * span + lot:
         yield _unusual(f"sell {sold:,.1f} MW", f"{span:,.1f} MW", "max_sell_mw")
 
@@ -84,7 +87,7 @@ def _derived_limits(draft: Draft, bid: Bid) -> Holds:
 def _unusual(would: str, seen: str, setting: str) -> tuple[str, str]:
     return "unusual", (
         f"it could {would}, and the load's history reaches only {seen}; "
-        f"if that is right, approve it or set {setting}"
+        f"if that is right, approve it{setting and f' or set {setting}'}"
     )
 
 

@@ -31,7 +31,7 @@ def bought_ahead(
         return Position()
     mw = in_periods(booked, auction)
     if portfolio.other_volume == "net":
-        _require_plausible(mw, size_mw)
+        _require_plausible(mw, portfolio, auction.rules, size_mw)
         return Position(mw, own_mw=mw, other_mw=mw)
     if portfolio.other_volume == "ignore" or is_same_position(mw, 0 * mw, auction.rules, size_mw):
         return Position(other_mw=mw)
@@ -80,7 +80,7 @@ def intraday_position(
             holds["area"] = f"the {each.auction.name} bid was for the area {area}, and this is not"
 
     first, (start, end) = len(day.periods) - len(auction.periods), day.edges
-    _require_plausible(mw[first:], size_mw)
+    _require_plausible(mw[first:], portfolio, auction.rules, size_mw)
     mwh = (mw * (end - start) / HOUR)[:first]
     before = Held(mwh=mwh.sum(), cost=mwh @ in_periods(prices, day)[:first])
     mw, managed, other = (each[first:].round(9) + 0.0 for each in (mw, managed, other))
@@ -141,9 +141,16 @@ def _require_every_period(booked: Readings, auction: Auction) -> None:
         )
 
 
-def _require_plausible(mw: Floats, size_mw: float) -> None:
+def _require_plausible(mw: Floats, portfolio: Portfolio, rules: Rules, size_mw: float) -> None:
+    """What needs no second witness."""
     if (largest := np.abs(mw).max()) > _ABSURD * max(size_mw, 0.1):
         raise UnknownPositionError(
             f"it reaches {largest:,.0f} MW, and the load only {size_mw:,.6g}, "
             "so it looks like kW or W; set its `unit`"
+        )
+    slack = tolerance_mw(float(largest), rules)
+    if portfolio.min_load_mw >= 0 and mw.max() <= slack and (mw < -slack).mean() > 0.25:
+        raise UnknownPositionError(
+            f"it is short by up to {largest:,.6g} MW, and long in no period, though the portfolio "
+            "cannot generate. It looks to have the other sign; set `scale = -1`"
         )

@@ -102,8 +102,14 @@ class Exchange(Transport, Protocol):
 
     def listing(self, portfolio: Portfolio, auction: Auction) -> Listing: ...
 
-    def traded(self, portfolio: Portfolio, auction: Auction, ours: Collection[str]) -> Trades:
-        """Once the auction has been held. `ours` are the references of our orders in it."""
+    def traded(
+        self,
+        portfolio: Portfolio,
+        auction: Auction,
+        references: Collection[str],
+        sent: Sequence[bytes],
+    ) -> Trades:
+        """Once the auction has been held. An order is ours by its reference, or by its bid."""
 
     def marks(self, auction_id: str, portfolios: Sequence[str]) -> dict[tuple[str, str], str]:
         """By portfolio and area, `Answer.mark` wherever it is not empty. For many at once."""

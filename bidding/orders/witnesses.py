@@ -97,35 +97,35 @@ class Witnesses:
         return self.auction.whole_day
 
     def compare(self, known_other_mw: Floats) -> Finding:
-        """Raises if the booked position is ours in another unit, or with the other sign."""
-        day = self.day
-        least, most = self.range()
+        """Raises if the booked position is in another unit, or has the other sign."""
+        day, (least, most) = self.day, self.range()
         booked = self.booked.mean_over(*day.edges)
         booked = np.where(np.isnan(booked), least + known_other_mw, booked)
-        if not self.bought:
-            return Finding(least, booked)
         for other in known_other_mw, 0 * known_other_mw:
             if not self._is_off(excess := self._excess(booked - other)).any():
                 return Finding((booked - other - excess).clip(least, most), other + excess)
 
-        rest = booked - known_other_mw
-        off = self._is_off(excess := self._excess(rest))
-        own = (rest - excess).clip(least, most)
-        worst = int(np.abs(excess * off).argmax())
+        off = self._is_off(excess := self._excess(booked - known_other_mw))
+        own = (booked - known_other_mw - excess).clip(least, most)
+        first, worst = day.periods[int(off.argmax())], int(np.abs(excess * off).argmax())
         facts = (
-            f"in {off.sum()} periods from {in_words(day.periods[int(off.argmax())].start)}, "
-            f"such as {booked[worst]:,.6g} MW in period {day.periods[worst].number}, "
-            f"where stepbid's bids bought {own[worst]:,.6g} MW"
+            f"differs in {off.sum()} periods from {in_words(first.start)}, "
+            f"such as period {day.periods[worst].number}, which has {booked[worst]:,.6g} MW "
+            f"where stepbid's bids bought {own[worst]:,.6g}"
         )
+        expected = [known_other_mw, self.traded_by_others_mw]
         if self._is_off(self._excess(booked - self.traded_by_others_mw)).any():
-            if cause := self._wrong_reading(rest, off):
-                raise UnknownPositionError(f"it looks {cause}. It differs {facts}")
-            if cause := self._wrong_booking(rest, own, off):
-                return Finding(own, known_other_mw, "unbooked", f"{cause}. It differs {facts}")
-        reason = f"the position has volume that stepbid did not trade: it differs {facts}"
+            for other in (each for each in expected if self.bought or each.any()):
+                if cause := self._wrong_reading(booked, other):
+                    raise UnknownPositionError(f"it looks {cause}. It {facts}")
+                if cause := self._wrong_booking(booked, other):
+                    return Finding(own, other, "unbooked", f"{cause}. It {facts}")
+        if not self.bought:
+            return Finding(own, booked)
+        reason = f"the position has volume that stepbid did not trade. It {facts}"
         return Finding(own, known_other_mw + excess, "others", reason)
 
-    def _wrong_reading(self, rest: Floats, off: Bools) -> str | None:
+    def _wrong_reading(self, booked: Floats, other: Floats) -> str | None:
         hours = float(np.median(self.booked.end - self.booked.start)) / HOUR
         units = {1: "", 1e3: "kW", 1e6: "W", 1e-3: "GW"}
         if hours != 1:
@@ -133,29 +133,34 @@ class Witnesses:
             units |= {1 / hours: "MW that are read as MWh"} if hours < 0.5 else {}
         for factor, unit in units.items():
             for sign in (1, -1) if unit else (-1,):
-                if self._explains(rest / (sign * factor), off, max(1 / factor, 1)):
+                if self._is_scaled(booked, other, sign * factor):
                     causes = [f"like {unit}; set its `unit`"] * bool(unit)
                     causes += ["to have the other sign; set `scale = -1`"] * (sign < 0)
                     return ", and it looks ".join(causes)
         return None
 
-    def _wrong_booking(self, rest: Floats, own: Floats, off: Bools) -> str | None:
-        for count in reversed(range(len(self.bought))):
-            lacks = ~self._is_off(self._excess(rest, count))
+    def _wrong_booking(self, booked: Floats, other: Floats) -> str | None:
+        off = self._is_off(self._excess(booked - other))
+        for count in reversed(range(max(len(self.bought), 1))):
+            lacks = ~self._is_off(self._excess(booked - other, count)) | ~self._is_off(booked)
             if lacks[off].mean() >= 0.5:
-                name = self.bought[count].auction
-                return (
-                    f"the position lacks trades since the {name} bid, which may not be booked yet"
-                )
-        share = float(np.median(rest[off] / np.where(own, own, np.inf)[off]))
-        if 0 < share < 1 and self._explains(rest / share, off, 1 / share):
-            return f"only {share:.0%} of stepbid's trades seem to be booked yet"
-        return "stepbid's trades seem to be booked twice" if self._explains(rest / 2, off) else None
+                since = f" since the {self.bought[count].auction} bid" if self.bought else ""
+                return f"the position lacks trades{since}, which may not be booked yet"
+        expected = self.range()[1] + other
+        share = float(np.median((booked / np.where(expected, expected, np.inf))[off]))
+        if 0 < share < 1 and self._is_scaled(booked, other, share):
+            return f"only {share:.0%} of the day's trades seem to be booked yet"
+        return "the trades seem to be booked twice" if self._is_scaled(booked, other, 2) else None
 
-    def _explains(self, corrected: Floats, off: Bools, coarser: float = 1) -> bool:
-        """A fault of the whole table mends most periods, and spoils few that were right."""
-        still_off = self._is_off(self._excess(corrected) / min(coarser, 4))
-        return bool(still_off.sum() <= (1 - _MOST) * off.sum())
+    def _is_scaled(self, booked: Floats, other: Floats, factor: float) -> bool:
+        """Whether undoing the factor mends most periods that differ, and spoils few others."""
+        off = self._is_off(self._excess(booked - other)).sum()
+        rounding = np.clip(1 / abs(factor), 1, 4)  # the table's own grows as we scale it up
+        # The other volume may have been read from this same table.
+        return any(
+            self._is_off(self._excess(mended) / rounding).sum() <= (1 - _MOST) * off
+            for mended in (booked / factor - other, (booked - other) / factor)
+        )
 
     def range(self, auctions: int | None = None) -> tuple[Floats, Floats]:
         """The least and the most that the first so many auctions bought, by default all."""

@@ -9,7 +9,7 @@ from stepbid.bidding.desk.bid import run_auction
 from stepbid.bidding.errors import BrokenRuleError, DecisionError, InvalidRequestError
 from tests.simulation.outside import AREAS, Fault, Killed
 
-_WRITES = "POST /curveorders", "POST /curveorders", "PATCH"
+_WRITES = "POST /curveorders", "PATCH"
 _BAD_DATA = [
     *("positions in kW", "positions with the other sign", "positions not booked"),
     *("positions half booked", "database down"),
@@ -26,9 +26,9 @@ def a_write_goes_astray(world):
     kinds = "late", "late", "late", "overtaken", "killed before", "killed after", "killed, and late"
     kind, seconds = world.rng.choice(kinds), world.rng.choice([70, 200, 600, 1500])
     seconds = min(seconds, 200) if kind == "overtaken" else seconds
-    world.wire.faults.append(
-        Fault(kind, world.rng.choice(_WRITES), world.rng.randint(1, 2), seconds)
-    )
+    world.wire.faults.insert(0, Fault(kind, _WRITES, world.rng.randint(1, 2), seconds))
+    if world.store.events(world.auction.slot).live:  # so that there is a write
+        world.rng.choice([an_operator_adjusts, an_operator_withdraws, the_load_changes])(world)
 
 
 def an_outage_begins(world):
@@ -100,6 +100,11 @@ def submission_is_stopped(world):
 def somebody_runs_the_command(world):
     list(run_auction(world.desk, world.auction.slot.auction, world.auction.slot.day))
     world.auction.wanted = world.auction.wanted and None
+
+
+def the_load_changes(world):
+    world.platform.factor = world.rng.uniform(0.9, 1)
+    somebody_runs_the_command(world)
 
 
 def an_operator_approves(world):
@@ -175,9 +180,10 @@ WEIGHTS = {
     the_settings_change: 5,
     it_restarts: 2,
     submission_is_stopped: 1,
-    somebody_runs_the_command: 2,
+    somebody_runs_the_command: 1,
+    the_load_changes: 3,
     an_operator_approves: 8,
-    an_operator_rejects: 2,
+    an_operator_rejects: 4,
     an_operator_withdraws: 1.5,
     an_operator_adjusts: 3,
     an_operator_reopens: 5,
@@ -188,9 +194,9 @@ WEIGHTS = {
 def draw(world):
     (happening,) = world.rng.choices(list(WEIGHTS), list(WEIGHTS.values()))
     with suppress(DecisionError, InvalidRequestError, BrokenRuleError):
+        world.disturb(happening.__name__.replace("_", " "))
         with suppress(Killed):
             happening(world)
-        world.disturb(happening.__name__.replace("_", " "))
 
 
 def mend(world):

@@ -10,6 +10,7 @@ PATIENCE = timedelta(minutes=15)
 """After the last thing that happened, for stepbid to put the exchange right or raise an alert."""
 MOST_CREATES = 10
 _SLACK_MW = 0.11
+_FAILED_CALLS = "401", "429", "500", "not JSON", "lost request"
 
 
 class BrokenInvariantError(BaseException):
@@ -74,8 +75,12 @@ def _breaches(world, curves, is_approved):
 
 
 def _is_seen(world):
-    """Forward volume that a broken table leaves out is beyond any witness."""
-    return not any("data goes bad" in what for each in world.day for _, what in each.disturbed)
+    """Others' volume is beyond any witness if it is in another area, or the table is broken."""
+    places = {
+        order["areaCode"] for each in world.day for order in world.exchange.orders_in(each.sale.id)
+    }
+    is_broken = any("data goes bad" in what for each in world.day for _, what in each.disturbed)
+    return places <= {world.portfolio["area"]} and not is_broken
 
 
 def _decided(world, hours):
@@ -103,7 +108,7 @@ def check(world):
             is_void = live or auction.is_stopped or _alerts(world)
             require(world, is_void, "our order was cancelled, and nobody was told")
     # Calls that fail are no excuse for silence, so they do not restart the clock.
-    acts = [at for at, what in auction.disturbed if not what.isdecimal()]
+    acts = [at for at, what in auction.disturbed if what not in _FAILED_CALLS]
     if world.now >= max(acts, default=auction.opens) + PATIENCE:
         _check_at_rest(world, live)
 
@@ -114,6 +119,12 @@ def _check_at_rest(world, live):
     in_trouble = {"failing", "unread", "unwanted", "missed", "at-risk", "refused"} & alerts
     if world.is_stopped and world.now < auction.sale.gate:
         return
+    # With time and a sound wire, an alert is not enough.
+    last = max((at for at, _ in auction.disturbed), default=auction.opens)
+    if last + PATIENCE <= min(world.now, auction.sale.gate) and not (
+        world.is_stopped or world.wire.hidden
+    ):
+        in_trouble = set()
     require(world, len(live) <= 1 or in_trouble, "two orders are live, and nobody was told")
     is_unwanted = any(each in auction.taken_back for each in curves)
     require(world, not is_unwanted or in_trouble, "what a person took back is live")
@@ -126,7 +137,7 @@ def _check_at_rest(world, live):
     due = world.desk.due_bid(auction.slot, events)
     entry = entry_for(due, events, world.now, world.store.stop())
     shown = [world.curves_of(events.live.revision)] if events.live else []
-    if not in_trouble:
+    if not in_trouble and not world.wire.hidden:
         require(world, curves == shown, f"the page says {entry.state}, and the exchange differs")
         require(
             world, live or entry.state != "accepted", "the page shows an order that is not there"

@@ -3,7 +3,7 @@
 import json
 import math
 from collections import Counter
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import timedelta
 from decimal import Decimal
 from urllib.parse import urlencode
@@ -64,7 +64,7 @@ class Exchange(PracticeExchange):
 @dataclass
 class Fault:
     kind: str
-    on: str
+    on: str | tuple[str, ...]
     times: float
     seconds: float = 0
 
@@ -135,7 +135,7 @@ class Platform(HistorySource):
 
     def __init__(self, world, has_positions):
         self._world, self.has_positions = world, has_positions
-        self.forward_mw, self.fault = 0, None
+        self.forward_mw, self.factor, self.fault = 0, 1, None
         hours = int(world.now.timestamp()) // 3600 + np.arange(-20 * 24, 7 * 24)
         price = np.array([day_ahead_price(hour) for hour in hours])
         noise = np.random.default_rng(world.seed).uniform(-2, 2, len(hours))
@@ -150,7 +150,8 @@ class Platform(HistorySource):
     def loads(self, meter, start, end):
         if self.fault == "database down":
             raise SourceError("cannot connect")
-        return self._spoilt(self._loads.between(start, end), "loads in kW", 1e3)
+        loads = self._loads.between(start, end)
+        return self._spoilt(replace(loads, value=loads.value * self.factor), "loads in kW", 1e3)
 
     def positions(self, portfolio, start, end):
         if not self.has_positions:

@@ -2,9 +2,11 @@
 
 import json
 import random
+from collections import Counter
 from contextlib import suppress
 from dataclasses import dataclass, field
 from datetime import UTC, date, datetime, timedelta
+from functools import cache
 from pathlib import Path
 from types import SimpleNamespace
 
@@ -17,6 +19,8 @@ from stepbid.bidding.desk import bid, send
 from stepbid.bidding.desk.ports import Desk
 from stepbid.bidding.desk.reconcile import Reconciler
 from stepbid.bidding.desk.watch import Watch
+from stepbid.bidding.market.auctions import auctions_on
+from stepbid.config.markets import built_in
 from stepbid.config.settings import Settings
 from tests.simulation import happenings, invariants
 from tests.simulation.memory_store import MemoryStore
@@ -33,6 +37,11 @@ _TRANSPORT = {
     "username": ROBOT,
     **dict.fromkeys(("password_env", "client_id", "client_secret_env"), "unused"),
 }
+
+
+@cache
+def _auctions(market, day):
+    return auctions_on(day, market, built_in()[market])
 
 
 @dataclass
@@ -66,6 +75,7 @@ class Instance:
             workers=SimpleNamespace(count=1, map=map),
             clock=lambda: world.now,
         )
+        self.desk.schedule._auctions = _auctions  # or every restart works out the calendar again
         self._reconciler = Reconciler(self.desk)
         self._watch = Watch(self.desk, world.take_alert, self._reconciler.alerts)
 
@@ -87,7 +97,7 @@ class World:
         self.wire = Wire(self)
         self.platform = Platform(self, has_positions=self.rng.random() < 0.7)
         self.alerts, self.story, self.day, self.is_stopped = [], [], [], False
-        self._is_overtaking = False
+        self._is_overtaking, self.counts = False, Counter()
         self.portfolio = {
             "name": "pumps", "source": "imported", "node": "DE", "meters": ["pumps"],
             "market": "nordpool", "area": "TTG", "transport": "exchange",
@@ -127,9 +137,10 @@ class World:
             self.now = sale.gate - MINUTE * (60 if name == "day-ahead" else 30)
             self.day.append(Auction(Slot("pumps", name, day), sale, self.now))
             while self.now < sale.gate + invariants.PATIENCE + 5 * MINUTE:
-                # What happens just before the first send matters most.
-                chance = eventfulness * (2 if self.now == self.auction.opens else 1)
-                while self.now < sale.gate and self.rng.random() < min(chance, 0.7):
+                # Most can go wrong just before the first send, and while a write is on its way.
+                is_delicate = self.now == self.auction.opens or self.wire.in_flight
+                chance = min(eventfulness * (2 if is_delicate else 0.7), 0.7)
+                while self.now < sale.gate and self.rng.random() < chance:
                     happenings.draw(self)
                 self.tick()
                 invariants.check(self)
@@ -139,6 +150,7 @@ class World:
             invariants.check_closed(self)
             happenings.mend(self)
         invariants.check_day(self)
+        self.counts["a quiet day"] += not any(each.disturbed for each in self.day)
         self.platform.forward_mw = 0
         if self.portfolio != usual:
             self.portfolio = usual
@@ -162,6 +174,7 @@ class World:
 
     def sets_out(self, method, path, body):
         self.tell(f"{method} {body.get('areaCode', '')} with {len(body['curves'])} curves")
+        self.counts["a write sets out"] += 1
         invariants.check_write(self, method, body)
 
     def take_alert(self, alert):
@@ -170,6 +183,7 @@ class World:
 
     def disturb(self, what):
         self.auction.disturbed.append((self.now, what))
+        self.counts[what] += 1
         self.tell(what)
 
     def tell(self, what):
