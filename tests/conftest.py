@@ -15,6 +15,7 @@ from stepbid.adapters.reader.table import Wanted
 from stepbid.adapters.reader.timed import read_timed
 from tests.desks import execute
 from tests.floor import Floor, wait_until
+from tests.trading_day import TradingDay
 
 settings.register_profile(
     "seeded",
@@ -112,6 +113,11 @@ def stepbid(capsys, tmp_path, monkeypatch):
 def floor(tmp_path, monkeypatch):
     with Floor(tmp_path, monkeypatch) as floor:
         yield floor
+
+
+@pytest.fixture
+def day(floor):
+    return TradingDay(floor)
 
 
 @pytest.fixture

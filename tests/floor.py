@@ -122,8 +122,10 @@ class Floor(ExitStack):
         return self
 
     def start(self, more="", source="", **portfolio):
-        self.configure(more, source, **portfolio)
-        self.service = self.enter_context(Stepbid(self.config, clock=lambda: self.clock()))
+        return self.configure(more, source, **portfolio).open(self.config)
+
+    def open(self, config):
+        self.service = self.enter_context(Stepbid(config, clock=lambda: self.clock()))
         return self
 
     def open_review(self, more="", **portfolio):

@@ -186,6 +186,10 @@ class NordPoolApi:
                 ours.append((each, number))
             else:
                 others.append(each)
+        # Beside an order that we know, one with the same curves from another user is theirs.
+        for known_order in [each for each, _ in ours if each.order_id == order.replaces]:
+            others += [each for each, _ in ours if each.modifier != known_order.modifier]
+            ours = [(each, n) for each, n in ours if each.modifier == known_order.modifier]
         ours.sort(key=lambda each: (each[1] != order.revision, each[0].order_id != order.replaces))
         return _Book(ours, others, cancelled, mark)
 

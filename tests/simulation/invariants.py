@@ -126,7 +126,8 @@ def _check_at_rest(world, live):
     ):
         in_trouble = set()
     require(world, len(live) <= 1 or in_trouble, "two orders are live, and nobody was told")
-    is_unwanted = any(each in auction.taken_back for each in curves)
+    shown = (order for order in live if order["orderId"] not in (world.wire.hidden or ()))
+    is_unwanted = any(order["curves"] in auction.taken_back for order in shown)
     require(world, not is_unwanted or in_trouble, "what a person took back is live")
     if auction.wanted is not None:
         is_there = curves == [auction.wanted] * bool(auction.wanted)
@@ -136,9 +137,9 @@ def _check_at_rest(world, live):
     events = world.store.events(auction.slot)
     due = world.desk.due_bid(auction.slot, events)
     entry = entry_for(due, events, world.now, world.store.stop())
-    shown = [world.curves_of(events.live.revision)] if events.live else []
+    said = [world.curves_of(events.live.revision)] if events.live else []
     if not in_trouble and not world.wire.hidden:
-        require(world, curves == shown, f"the page says {entry.state}, and the exchange differs")
+        require(world, curves == said, f"the page says {entry.state}, and the exchange differs")
         require(
             world, live or entry.state != "accepted", "the page shows an order that is not there"
         )

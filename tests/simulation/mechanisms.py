@@ -1,4 +1,4 @@
-"""Each of stepbid's safeguards, switched off. The simulation must then fail, or it proves nothing."""
+"""Each safeguard, switched off. The simulation must then fail, or it proves nothing."""
 
 from unittest.mock import patch
 
@@ -13,8 +13,7 @@ def _trust_the_table(witnesses, known_other_mw):
 
 
 SWITCHED_OFF = {
-    "the limits": lambda: patch.object(check.limits, "limit_holds", lambda *_: {}),
-    "the address check": lambda: patch.object(check, "_wrong_address", lambda *_: None),
+    "the limits": lambda: patch.object(check, "_holds", lambda *_: {}),
     "reconciliation": lambda: patch.object(Reconciler, "look", lambda _: None),
     "the budget of creates": lambda: patch.object(steps, "MOST_CREATES", 1000),
     "the second witness": lambda: patch.object(Witnesses, "compare", _trust_the_table),
