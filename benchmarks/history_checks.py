@@ -17,7 +17,7 @@ from benchmarks.runs import AS_OF, write_platform, write_settings
 from stepbid.adapters.reports.weeks_view import weeks_charts
 from stepbid.adapters.wiring import Wiring
 from stepbid.bidding.desk.bid import run_auction
-from stepbid.bidding.desk.history import judge_history
+from stepbid.bidding.desk.history import check_history
 from stepbid.bidding.history.archive import Archive
 from stepbid.bidding.history.checks import find_faults
 from stepbid.bidding.history.findings import Finding, unapproved
@@ -73,7 +73,7 @@ class Load(NamedTuple):
         for days in range(skip, (last - first).days, step):
             yield auction_under(rules, "nordpool", "day-ahead", first + days * DAY)
 
-    def judge(self, auction: Auction, model: str = "auto") -> tuple[Inputs, list[Finding]]:
+    def check(self, auction: Auction, model: str = "auto") -> tuple[Inputs, list[Finding]]:
         portfolio = Portfolio(
             name="load",
             source="",
@@ -108,7 +108,7 @@ def false_alarms(load: Load, model: str) -> tuple[int, int, int, Counter[str]]:
     days, held, held_once, rules = 0, 0, 0, Counter[str]()
     approved: list[Finding] = []
     for auction in load.gates():
-        _, found = load.judge(auction, model)
+        _, found = load.check(auction, model)
         days, held = days + 1, held + bool(found)
         held_once += bool(unapproved(found, approved))
         approved += found
@@ -120,14 +120,14 @@ def caught(load: Load, series: str, hours: int, change: Change) -> str:
     """The share of gates, 23 days apart, at which the fault is found."""
     results = []
     for auction in load.gates(step=23, skip=60):
-        known, _ = load.judge(auction)
+        known, _ = load.check(auction)
         clean = known.prices if series == "price" else known.meters["meter"]
         rows = HOUR // int(clean.end[-1] - clean.start[-1])
         values = clean.value.copy()
         values[-hours * rows :] = change(values[-hours * rows :], rows)
         if (values != clean.value).any():
             faulty = {"prices" if series == "price" else "mw": replace(clean, value=values)}
-            results.append(bool(load._replace(**faulty).judge(auction)[1]))
+            results.append(bool(load._replace(**faulty).check(auction)[1]))
     return f"{np.mean(results):.0%}" if results else "–"
 
 
@@ -149,7 +149,7 @@ def cost(model: str) -> tuple[str, str, str]:
                 known = read_inputs(desk.sources["platform"], due.portfolio, due.auction, clock[0])
                 started = process_time()
                 screen(known.prices, known.meters, rules)
-                judge_history(desk, due, known)
+                check_history(desk, due, known)
                 Weeks.of(known)
                 list(weeks_charts(outcome.revision.draft, rules.zone, rules.currency))
                 checks.append(process_time() - started)

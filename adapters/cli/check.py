@@ -110,7 +110,7 @@ def _test_alerts(wiring: Wiring, post: bool) -> tuple[list[str], list[str]]:
 
 def _inspect(wiring: Wiring, portfolio: Portfolio, now: datetime) -> tuple[list[str], list[str]]:
     from stepbid.bidding.bids.rules import require_biddable
-    from stepbid.bidding.desk.history import judge_history
+    from stepbid.bidding.desk.history import check_history
     from stepbid.bidding.history.gaps import gaps
     from stepbid.bidding.history.inputs import counted, read_inputs
     from stepbid.bidding.market.auctions import in_words
@@ -142,6 +142,6 @@ def _inspect(wiring: Wiring, portfolio: Portfolio, now: datetime) -> tuple[list[
         findings.append(f"{name} runs to {in_words(series.end[-1])}" if series else f"no {name}")
     if portfolio.quantile == "auto":
         findings.append("quantile {}: {}".format(*quantile_for(portfolio, known)))
-    verdict = judge_history(wiring.desk, due, known)
-    held = (f"a bid would be held: {why}" for why in verdict.holds.values())
-    return findings + verdict.approved, [*held, *verdict.warnings]
+    report = check_history(wiring.desk, due, known)
+    held = (f"a bid would be held: {why}" for why in report.holds.values())
+    return findings + report.approved, [*held, *report.warnings]

@@ -22,7 +22,7 @@ _NOT_DAY_AHEAD = (
 
 
 def kind_of(found: Sequence[Series], unit: str | None) -> str:
-    """Only where the names leave no doubt."""
+    """Only where the names are clear."""
     kinds = set()
     for series in found:
         own = unit or stated_unit(series if series.is_channel else replace(series, unit_text=""))

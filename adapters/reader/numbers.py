@@ -75,19 +75,19 @@ def _decimal_mark(columns: Sequence[Column], table: Table) -> str:
         marked = ((row, c) for row, c in enumerate(cells) if "." in c or "," in c)
         return ((row, _marks(cell)) for row, cell in marked if type(cell) is not Typed)
 
-    doubt = None
+    unclear = None
     for column in columns:
         for row, marks in telling(column.cells):
             if len(marks) == 1:
                 return marks[0]
             # Between commas, nobody groups thousands with a point.
             if marks and (table.sheet.separator != "," or "," in column.cells[row]):
-                doubt = doubt or (column, row)
-    if doubt is None:
+                unclear = unclear or (column, row)
+    if unclear is None:
         return "."
     others = {m[0] for cells in table.samples for _, m in telling(cells) if len(m) == 1}
     if table.usual_decimal and len(others) != 1:
         return table.usual_decimal
     if len(others) != 1 or table.sheet.separator is None:
-        raise doubt[0].error(doubt[1], "could be thousands or decimals; give --decimal . or ,")
+        raise unclear[0].error(unclear[1], "could be thousands or decimals; give --decimal . or ,")
     return others.pop()

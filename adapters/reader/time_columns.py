@@ -1,4 +1,4 @@
-"""Which of a table's columns tell the time, judged by their names and their first cells."""
+"""Which of a table's columns tell the time, going by their names and their first cells."""
 
 import re
 from collections.abc import Callable

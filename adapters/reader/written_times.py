@@ -97,17 +97,17 @@ def _date_order(
     column: Column, texts: list[str], codes: Ints, given: DateOrder | None, notes: list[str]
 ) -> DateOrder:
     orders = [dates.possible_orders(text) for text in texts]
-    open_to_doubt = [code for code, possible in enumerate(orders) if None not in possible]
-    if not open_to_doubt:
+    ambiguous = [code for code, possible in enumerate(orders) if None not in possible]
+    if not ambiguous:
         return "day-first"
     if given is None:
-        first = texts[open_to_doubt[0]]
+        first = texts[ambiguous[0]]
         proven = {order for possible in orders if len(possible) == 1 for order in possible if order}
         if "." in first and not proven:  # nobody writes the month first with points
             proven = {"day-first"}
         # With two digits to each part, 24/10/27 might even start with its year.
         if len(proven) != 1 or ("." not in first and not re.search(r"\d{4}", first)):
-            row = int((codes == open_to_doubt[0]).argmax())
+            row = int((codes == ambiguous[0]).argmax())
             raise column.error(
                 row, "could be day or month first; give --date-order day-first or month-first"
             )

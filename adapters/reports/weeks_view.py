@@ -1,4 +1,4 @@
-"""The last weeks of load and price as charts, with what was left out or is in doubt marked."""
+"""The last weeks of load and price as charts, with what was left out or holds the bid marked."""
 
 from collections.abc import Iterable, Iterator
 from datetime import datetime

@@ -14,7 +14,7 @@ from stepbid.bidding.bids.revisions import Draft, Extremes, PeriodRecord, Sample
 from stepbid.bidding.bids.rules import require_valid
 from stepbid.bidding.errors import BrokenRuleError
 from stepbid.bidding.history.inputs import History, Inputs, counted
-from stepbid.bidding.history.verdict import Verdict
+from stepbid.bidding.history.report import HistoryReport
 from stepbid.bidding.history.weeks import Weeks
 from stepbid.bidding.market.auctions import Auction
 from stepbid.bidding.models.choice import ModelChoice
@@ -30,7 +30,7 @@ class Job:
     portfolio: Portfolio
     auction: Auction
     known: Inputs
-    verdict: Verdict
+    report: HistoryReport
     position: Position
     last_good: LastGoodBid | None
     holds: dict[str, str]
@@ -55,12 +55,12 @@ def draft_bid(job: Job) -> Drafted:
     bid = Bid(portfolio, auction, tuple(period.blocks for period in periods))
     files = write_files(bid, job.formats)
 
-    holds = job.holds | job.position.holds | job.verdict.holds
+    holds = job.holds | job.position.holds | job.report.holds
     if job.last_good:
         curves = [fit.curve for fit in fits]
         holds |= change_holds(curves, job.last_good, known.recent, portfolio)
         # The other holds for a wrong unit say more.
-        if any(bid.ladders) and not job.verdict.unapproved:
+        if any(bid.ladders) and not job.report.unapproved:
             holds |= rewriting_holds(job.last_good, known.recent)
 
     draft = Draft(
@@ -80,7 +80,7 @@ def draft_bid(job: Job) -> Drafted:
         left_out=known.history.left_out,
         history=_sample(known.recent),
         weeks=Weeks.of(known),
-        findings=job.verdict.findings,
+        findings=job.report.findings,
         extremes=Extremes.of(known.history),
         held_before=job.position.before,
         model=choice,
@@ -135,7 +135,7 @@ def _notes(job: Job, choice: ModelChoice, periods: list[PeriodRecord]) -> Iterat
         yield f"not used, by this model or for want of the day's values: {', '.join(unused)}"
     if job.known.history.left_out:
         yield f"left out: {counted(job.known.history.left_out)}"
-    yield from job.verdict.warnings + job.verdict.approved
+    yield from job.report.warnings + job.report.approved
     if len(set(job.known.recent.hours)) > 1:
         yield f"the load was read as intervals of {job.known.recent.resolutions} minutes"
     if pinned := sum(period.levels[-1] == portfolio.max_load_mw for period in periods):

@@ -16,7 +16,7 @@ from stepbid.bidding.bids.holds import NEVER_SENT
 from stepbid.bidding.bids.revisions import Draft, Revision
 from stepbid.bidding.bids.rules import require_biddable
 from stepbid.bidding.desk.check import check_if_changed
-from stepbid.bidding.desk.history import judge_history
+from stepbid.bidding.desk.history import check_history
 from stepbid.bidding.desk.last_good import find_last_good
 from stepbid.bidding.desk.ports import Desk
 from stepbid.bidding.desk.position import read_position
@@ -125,7 +125,7 @@ def _prepare(desk: Desk, due: DueBid, as_of: datetime | None, waiting: int) -> J
         portfolio=portfolio,
         auction=auction,
         known=known,
-        verdict=judge_history(desk, due, known, replay=replay),
+        report=check_history(desk, due, known, replay=replay),
         position=read_position(desk, due, known.prices, size_mw, replay=replay),
         last_good=None if replay else find_last_good(desk, due),
         holds=holds,

@@ -1,4 +1,4 @@
-"""Judge a portfolio's history. A run and `stepbid check` both do it here, so they see the same."""
+"""Check a portfolio's history. A run and `stepbid check` both do it here, so they see the same."""
 
 from stepbid.bidding.desk.last_good import good_revisions
 from stepbid.bidding.desk.ports import Desk
@@ -7,19 +7,19 @@ from stepbid.bidding.history.diagnosis import history_warnings, price_day_warnin
 from stepbid.bidding.history.findings import Finding, unapproved
 from stepbid.bidding.history.gaps import gap_holds
 from stepbid.bidding.history.inputs import Inputs
-from stepbid.bidding.history.verdict import Verdict
+from stepbid.bidding.history.report import HistoryReport
 from stepbid.bidding.orders.schedule import DueBid
 
 
-def judge_history(desk: Desk, due: DueBid, known: Inputs, *, replay: bool = False) -> Verdict:
+def check_history(desk: Desk, due: DueBid, known: Inputs, *, replay: bool = False) -> HistoryReport:
     """A replay knows of no approval, and of no price that came after its time."""
     portfolio, rules = due.portfolio, due.auction.rules
     findings, held = find_faults(known, portfolio, rules), gap_holds(known, portfolio)
     warnings = list(history_warnings(known, portfolio, rules))
     if replay:
-        return Verdict(findings, findings, held, warnings)
+        return HistoryReport(findings, findings, held, warnings)
     warnings += price_day_warnings(desk.sources[portfolio.source], portfolio.node, known.at, rules)
-    return Verdict(findings, _not_yet_approved(desk, due, findings), held, warnings)
+    return HistoryReport(findings, _not_yet_approved(desk, due, findings), held, warnings)
 
 
 def _not_yet_approved(desk: Desk, due: DueBid, findings: list[Finding]) -> list[Finding]:

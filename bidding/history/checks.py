@@ -1,4 +1,4 @@
-"""Judge the history before a bid is made from it: each meter, their sum, and the price."""
+"""Check the history before a bid is made from it: each meter, their sum, and the price."""
 
 from collections.abc import Iterator
 
@@ -48,7 +48,7 @@ def _of_meter(meter: Series, recently: int) -> list[Finding]:
 
 
 def _of_any(series: Series, recently: int) -> list[Finding]:
-    """A series that is off has no level or sign to judge."""
+    """A series that is off has no level or sign to check."""
     off = list(now_off(series))
     return off or [*flipped_sign(series), *level_changes(series, recently), *frozen(series)]
 

@@ -60,7 +60,7 @@ class Inputs:
     history: History
     """As far back as the model looks."""
     recent: History
-    """The last `recent_days` of it, by which its quality is judged."""
+    """The last `recent_days` of it, on which its quality is checked."""
     meters: dict[str, Readings]
     load: Readings
     """Their sum, with or without a price."""

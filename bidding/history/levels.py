@@ -8,7 +8,7 @@ from stepbid.bidding.history.findings import Finding, during
 from stepbid.bidding.history.series import PRICE, Series, ranked
 from stepbid.solver.arrays import Floats, Ints
 
-_LEAST_DAYS, _DAYS_BEFORE = 5, 28  # that a change is judged against
+_LEAST_DAYS, _DAYS_BEFORE = 5, 28  # that a change is compared with
 _OLD_DAYS = 60
 _BEYOND = 1.5  # times the highest day before, or under the lowest
 _LEAST_FACTOR, _LEAST_PRICE_FACTOR = 1.8, 5
@@ -18,7 +18,7 @@ RESCALE = "`unit` and `scale` apply to all rows, so correct these, or convert th
 
 
 def level_changes(series: Series, recently: int) -> Iterator[Finding]:
-    """Each is judged by the days before it, which it cannot have moved."""
+    """Each is compared with the days before it, which it cannot have moved."""
     highs = series.highs
     if len(highs) <= _LEAST_DAYS or highs.max() < _BEYOND * highs.min():
         return

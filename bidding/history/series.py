@@ -39,7 +39,7 @@ class Series:
         self.highs: Floats = sizes[rows, hours - 1 - hours // 10]
         self.lows: Floats = sizes[rows, hours // 10]
         self.means: Floats = np.fmax(sizes, 0).sum(axis=1) / hours
-        # A load that runs for an hour a day has only that hour to be judged by.
+        # A load that runs for an hour a day has only that hour to go by.
         self.highs = np.where(self.highs > 0, self.highs, sizes[rows, hours - 1])
 
     @cached_property

@@ -215,7 +215,7 @@ def test_one_approval_makes_a_real_change_trusted_for_weeks(floor, factor, hold)
     assert (len(floor.exchange.orders), floor.alert_kinds.count("held")) == (4, 2)
 
 
-def test_the_review_page_marks_what_was_left_out_and_what_is_in_doubt(floor):
+def test_the_review_page_marks_what_was_left_out_and_what_holds_the_bid(floor):
     table = struck(CLEAN, "stores", times(0), 14 * 24, until_hours=7 * 24)
     write(floor, struck(table, "price", times(0.001), 24))
     floor.open_review(**POOL)
@@ -229,7 +229,7 @@ def test_the_review_page_marks_what_was_left_out_and_what_is_in_doubt(floor):
     url = f"{floor.url}/revisions/{floor.latest().id}"
     page = httpx.get(url, headers={"Authorization": "Bearer anna"}, trust_env=False).text
     assert f'class="left-out" d="{load.left_out}"' in page
-    assert f'class="in-doubt" d="{price.held}"' in page
+    assert f'class="held-span" d="{price.held}"' in page
 
 
 def test_a_run_notes_what_check_only_warns_of(floor, stepbid):

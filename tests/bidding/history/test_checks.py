@@ -23,7 +23,7 @@ def table(request):
     return pool(*request.param)
 
 
-class Judged:
+class Checked:
     def __init__(self, table, now=NOW, **settings):
         minutes = (table.index[1] - table.index[0]).seconds // 60
         series = {key: table[key].dropna() for key in table}
@@ -47,15 +47,15 @@ def hours_ago(finding):
 
 
 def test_a_clean_pool_has_no_finding_and_loses_no_row(table):
-    judged = Judged(table, max_load_mw=60)
-    assert (judged.findings, judged.left_out) == ([], {})
+    checked = Checked(table, max_load_mw=60)
+    assert (checked.findings, checked.left_out) == ([], {})
 
 
 @pytest.mark.parametrize("factor", [0.1, 0.25, 4, 10, 1000, 1e5])
 @pytest.mark.parametrize("days", [1, 5, 35])
 def test_a_change_of_scale_is_dated_and_sized(table, factor, days):
     faulty = struck(table, "stores", times(factor), days * DAY)
-    finding = Judged(faulty, max_load_mw=60).only("level", 'meter "stores"')
+    finding = Checked(faulty, max_load_mw=60).only("level", 'meter "stores"')
     assert finding.size == pytest.approx(factor, rel=0.2)
     assert hours_ago(finding) == pytest.approx(days * DAY, abs=1)
 
@@ -63,15 +63,15 @@ def test_a_change_of_scale_is_dated_and_sized(table, factor, days):
 @pytest.mark.parametrize("hours", [1, 2, 3, 8])
 @pytest.mark.parametrize("factor", [30, 1000])
 def test_a_few_hours_far_too_large_are_held_and_not_left_out(table, hours, factor):
-    judged = Judged(struck(table, "pumps", times(factor), hours))
-    assert judged.named in ({("level", 'meter "pumps"')}, {("spike", 'meter "pumps"')})
-    assert judged.left_out == {}
+    checked = Checked(struck(table, "pumps", times(factor), hours))
+    assert checked.named in ({("level", 'meter "pumps"')}, {("spike", 'meter "pumps"')})
+    assert checked.left_out == {}
 
 
 @pytest.mark.parametrize("factor", [4, 10, 1000])
 def test_a_rise_that_is_over_is_still_held(table, factor):
     faulty = struck(table, "pumps", times(factor), 14 * DAY, until_hours=10 * DAY)
-    assert Judged(faulty).only("level", 'meter "pumps"').until
+    assert Checked(faulty).only("level", 'meter "pumps"').until
 
 
 @pytest.mark.parametrize(
@@ -80,14 +80,14 @@ def test_a_rise_that_is_over_is_still_held(table, factor):
 )
 def test_the_newest_prices_in_another_unit_are_held(table, factor, days, cause):
     faulty = struck(table, "price", times(factor), days * DAY)
-    assert cause in Judged(faulty).only("level", "the price").text
+    assert cause in Checked(faulty).only("level", "the price").text
 
 
 def test_days_of_prices_per_kwh_that_are_over_are_left_out(table):
-    judged = Judged(struck(table, "price", times(0.001), 9 * DAY, until_hours=5 * DAY))
-    assert judged.findings == []
-    assert judged.known.history.price.max() > judged.known.history.price.mean() > 75
-    assert judged.known.history.days == pytest.approx(Judged(table).known.history.days - 4)
+    checked = Checked(struck(table, "price", times(0.001), 9 * DAY, until_hours=5 * DAY))
+    assert checked.findings == []
+    assert checked.known.history.price.max() > checked.known.history.price.mean() > 75
+    assert checked.known.history.days == pytest.approx(Checked(table).known.history.days - 4)
 
 
 @pytest.mark.parametrize(
@@ -100,59 +100,59 @@ def test_days_of_prices_per_kwh_that_are_over_are_left_out(table):
     ],
 )
 def test_a_fault_in_all_of_the_history_names_its_setting(table, column, factor, rule, setting):
-    judged = Judged(struck(table, column, times(factor)), max_load_mw=60)
+    checked = Checked(struck(table, column, times(factor)), max_load_mw=60)
     series = "the price" if column == "price" else f'meter "{column}"'
-    assert setting in judged.only(rule, series).advice
+    assert setting in checked.only(rule, series).advice
 
 
 @pytest.mark.parametrize("hours", [None, 2 * DAY, 20 * DAY])
 @pytest.mark.parametrize("rollover", [np.inf, 300])
 def test_a_running_total_is_known_by_its_rising(table, hours, rollover):
     faulty = struck(table, "stores", lambda mw: np.fmod(running_total(mw), rollover), hours)
-    Judged(faulty, max_load_mw=60).only("cumulative", 'meter "stores"')
+    Checked(faulty, max_load_mw=60).only("cumulative", 'meter "stores"')
 
 
 @pytest.mark.parametrize(("hours", "until"), [(3, 0), (5 * DAY, 0), (35 * DAY, 0), (240, 120)])
 def test_a_flipped_sign_is_dated(table, hours, until):
     faulty = struck(table, "stores", times(-1), hours, until)
-    assert hours_ago(Judged(faulty).only("sign", 'meter "stores"')) == hours
+    assert hours_ago(Checked(faulty).only("sign", 'meter "stores"')) == hours
 
 
 @pytest.mark.parametrize("value", [65535, 6553.5, 999.9, 9999, 32767, -999, -9999, 777_777])
 @pytest.mark.parametrize("share", [0.003, 0.02, 0.08])
 def test_placeholders_are_left_out_or_held(table, value, share):
     faulty = struck(table, "stores", scattered(value, share), until_hours=DAY)
-    judged = Judged(faulty)
-    assert judged.findings == []
-    assert 7 < judged.known.history.load_mw.min() < judged.known.history.load_mw.max() < 42
-    assert set(judged.left_out.values()) == {(faulty.stores == value).sum()}
+    checked = Checked(faulty)
+    assert checked.findings == []
+    assert 7 < checked.known.history.load_mw.min() < checked.known.history.load_mw.max() < 42
+    assert set(checked.left_out.values()) == {(faulty.stores == value).sum()}
 
 
 def test_placeholders_may_be_most_of_the_rows(table):
-    judged = Judged(struck(table, "stores", scattered(65535, 0.6)))
-    assert judged.known.history.load_mw.max() < 42
-    assert list(judged.gap_holds) == ["thin"]
+    checked = Checked(struck(table, "stores", scattered(65535, 0.6)))
+    assert checked.known.history.load_mw.max() < 42
+    assert list(checked.gap_holds) == ["thin"]
 
 
 def test_scattered_garbage_that_may_be_real_is_held(table):
-    Judged(struck(table, "stores", scattered(500, 0.02))).only("spike", 'meter "stores"')
+    Checked(struck(table, "stores", scattered(500, 0.02))).only("spike", 'meter "stores"')
 
 
 def test_a_price_placeholder_is_left_out_but_a_price_at_the_cap_is_not(table):
     table.iloc[[100, 200, 300], 0] = -9999, 99999, 999.9
-    assert Judged(table).known.history.price.max() == 999.9
-    assert Judged(table).known.history.price.min() > -100
+    assert Checked(table).known.history.price.max() == 999.9
+    assert Checked(table).known.history.price.min() > -100
 
 
 @pytest.mark.parametrize("factor", [0, 0.001, 0.02])
 @pytest.mark.parametrize("hours", [6, 7 * DAY, 20 * DAY])
 def test_an_outage_is_held_while_it_lasts_and_left_out_once_it_is_over(table, factor, hours):
-    lasting = Judged(struck(table, "stores", times(factor), hours))
+    lasting = Checked(struck(table, "stores", times(factor), hours))
     assert hours_ago(lasting.only("off", 'meter "stores"')) == hours
 
-    over = Judged(struck(table, "stores", times(factor), hours + 50, until_hours=50))
+    over = Checked(struck(table, "stores", times(factor), hours + 50, until_hours=50))
     assert (over.findings, over.gap_holds) == ([], {})
-    assert Judged(table).known.history.days - over.known.history.days == pytest.approx(hours / DAY)
+    assert Checked(table).known.history.days - over.known.history.days == pytest.approx(hours / DAY)
 
 
 @pytest.mark.parametrize("hours", [-2, -1, 1, 6])
@@ -160,13 +160,13 @@ def test_an_outage_is_held_while_it_lasts_and_left_out_once_it_is_over(table, fa
 def test_a_shift_in_time_is_named(table, hours, days):
     for meter in "pumps", "stores":
         table = struck(table, meter, late(hours), days and days * DAY)
-    found = Judged(table).findings
+    found = Checked(table).findings
     assert {(finding.rule, finding.size) for finding in found} == {("clock", hours)}
 
 
 def test_a_load_that_ignores_price_is_timed_by_its_daily_shape(table):
     table["stores"] -= 2 * (table.price < 85)
-    finding = Judged(struck(table, "stores", late(1), 10 * DAY)).only("clock", 'meter "stores"')
+    finding = Checked(struck(table, "stores", late(1), 10 * DAY)).only("clock", 'meter "stores"')
     assert "1 hour later than it did, since about 2026-12-1" in finding.text
 
 
@@ -174,7 +174,7 @@ def test_a_timer_that_ignores_the_change_of_the_clocks_is_no_fault():
     now = datetime(2026, 11, 10, 10, tzinfo=UTC)
     table = pool(now=now)
     table["stores"] = table.stores * 0.05 + 2 + 9 * (table.index.hour < 6)
-    assert Judged(table, now).findings == []
+    assert Checked(table, now).findings == []
 
 
 def habits(time, rng):
@@ -201,8 +201,8 @@ def test_a_habit_is_no_fault(habit):
     table = pool(100)
     table["stores"] = habits(table.index, np.random.default_rng(1))[habit]
     for days in range(0, 60, 2):
-        judged = Judged(table, NOW - timedelta(days))
-        assert (judged.findings, judged.left_out) == ([], {})
+        checked = Checked(table, NOW - timedelta(days))
+        assert (checked.findings, checked.left_out) == ([], {})
 
 
 def crowd(count=200):
@@ -213,34 +213,34 @@ def crowd(count=200):
 
 @pytest.mark.parametrize("change", [times(-1), times(0), times(3), times(np.nan), late(3)])
 def test_one_tiny_odd_meter_wakes_nobody(change):
-    judged = Judged(struck(crowd(), "m7", change, 5 * DAY))
-    assert (judged.findings, judged.gap_holds, judged.known.history.days) == ([], {}, 30)
+    checked = Checked(struck(crowd(), "m7", change, 5 * DAY))
+    assert (checked.findings, checked.gap_holds, checked.known.history.days) == ([], {}, 30)
 
 
 def test_a_tiny_meter_matters_once_it_reads_a_thousand_times_too_much():
-    Judged(struck(crowd(), "m7", times(1000), DAY)).only("level", 'meter "m7"')
+    Checked(struck(crowd(), "m7", times(1000), DAY)).only("level", 'meter "m7"')
 
 
 def test_tiny_meters_matter_when_one_fault_strikes_many():
     table = crowd()
     for number in range(20):
         table = struck(table, f"m{number}", times(-1), 5 * DAY)
-    (text,) = as_holds(Judged(table).findings).values()
+    (text,) = as_holds(Checked(table).findings).values()
     assert (text.count("opposite sign"), text.count("and 17 more like it")) == (3, 1)
 
 
 def test_an_approval_covers_that_change_and_no_later_or_larger_one():
     table = struck(pool(90), "stores", times(3), 30 * DAY)
-    approved = Judged(table, NOW - timedelta(28)).findings
+    approved = Checked(table, NOW - timedelta(28)).findings
     assert approved
     for days in range(28):
-        assert unapproved(Judged(table, NOW - timedelta(days)).findings, approved) == []
+        assert unapproved(Checked(table, NOW - timedelta(days)).findings, approved) == []
     for worse in (times(4), 2 * DAY), (times(1000), 30 * DAY), (times(1000), 1), (times(0), 9):
-        assert unapproved(Judged(struck(table, "stores", *worse)).findings, approved)
+        assert unapproved(Checked(struck(table, "stores", *worse)).findings, approved)
 
 
 def test_a_meter_that_has_stopped_or_just_begun_is_named_with_the_date(table):
-    stopped = Judged(struck(table, "stores", times(np.nan), 5 * DAY))
+    stopped = Checked(struck(table, "stores", times(np.nan), 5 * DAY))
     assert 'meter "stores" has no load after 2026-12-16 10:00 UTC' in stopped.gap_holds["stale"]
     with pytest.raises(TooLittleHistoryError, match='"stores" has no load before 2026-12-16 10:00'):
-        Judged(struck(table, "stores", times(np.nan), until_hours=5 * DAY))
+        Checked(struck(table, "stores", times(np.nan), until_hours=5 * DAY))

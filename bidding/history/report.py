@@ -6,7 +6,7 @@ from stepbid.bidding.history.findings import Finding, as_holds, in_brief
 
 
 @dataclass(frozen=True)
-class Verdict:
+class HistoryReport:
     findings: list[Finding]
     unapproved: list[Finding]
     """Those of them that no person has approved yet."""
