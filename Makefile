@@ -27,6 +27,9 @@ bench: .venv/has-bench $(LINKED)
 	$(BIN)/python -m benchmarks.runs
 	$(BIN)/python -m benchmarks.bids
 	$(BIN)/python -m benchmarks.history_checks
+	$(BIN)/python -m benchmarks.real_bids
+	$(BIN)/python -m benchmarks.simulation
+	$(BIN)/python -m benchmarks.reconciling
 	$(BIN)/python -m benchmarks.review
 	$(BIN)/python -m benchmarks.importing
 
