@@ -1,4 +1,4 @@
-"""The one place where the trade meets its adapters."""
+"""Build a `Desk` from a settings file: its store, sources, formats and transports."""
 
 from collections.abc import Callable, Mapping
 from contextlib import ExitStack

@@ -46,7 +46,9 @@ def walk(load: Load) -> tuple[str, ...]:
             )
             for n, fit in enumerate(fits)
         ]
-        draft = Draft.model_construct(periods=records, extremes=Extremes.of(known.history), holds={})
+        draft = Draft.model_construct(
+            periods=records, extremes=Extremes.of(known.history), holds={}
+        )
         bid = Bid(portfolio, auction, tuple(record.blocks for record in records))
         held.update(limit_holds(draft, bid, portfolio).keys())
         if (days := days + 1) % COMPARED_EVERY == 0:

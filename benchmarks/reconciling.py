@@ -10,16 +10,17 @@ from statistics import median
 
 from benchmarks.measuring import seconds, show, show_machine
 from benchmarks.runs import write_platform, write_settings
+from stepbid.adapters.files.settings_file import read_settings
 from stepbid.adapters.practice.embedded import members_of
 from stepbid.adapters.practice.exchange import PracticeExchange
 from stepbid.adapters.practice.server import PracticeServer
-from stepbid.adapters.files.settings_file import read_settings
 from stepbid.adapters.service.jobs import Service
 from stepbid.adapters.wiring import Wiring
 
 PORTFOLIOS = 500
 GATE = datetime(2024, 10, 25, 10, tzinfo=UTC)
 SETTINGS = 'model = "pooled"\nhistory_days = 28\ntransport = "exchange"\nauctions = ["day-ahead"]\n'
+SETTINGS += 'other_volume = "ignore"\n'
 EXCHANGE = """
 [transports.exchange]
 type = "nordpool"

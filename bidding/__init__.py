@@ -1,1 +1,1 @@
-"""The trade: auctions, history, curves, blocks and revisions. It does no I/O of its own."""
+"""The bidding itself: auctions, history, models, bids and orders. It does no I/O of its own."""

@@ -1,4 +1,4 @@
-"""What can go wrong on the way to a bid."""
+"""The named errors of bidding. Each is a `StepbidError`."""
 
 from stepbid.solver.errors import StepbidError as StepbidError
 

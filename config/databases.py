@@ -1,4 +1,4 @@
-"""Where stepbid reads history and keeps its bids."""
+"""The settings of the databases: where history is read, and where bids are kept."""
 
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self

@@ -1,4 +1,4 @@
-"""A pool of consumers that is bid as one."""
+"""The settings of a portfolio: a pool of consumers that is bid as one."""
 
 from decimal import Decimal
 from typing import Annotated, Literal, Self

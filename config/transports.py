@@ -1,4 +1,4 @@
-"""The ways out: where a bid is sent. Secrets are named here and read from the environment."""
+"""The settings of transports. Secrets are only named here, and read from the environment."""
 
 from ipaddress import ip_address
 from pathlib import Path

@@ -1,4 +1,4 @@
-"""The options of a fit, checked at the door."""
+"""The options of a fit, and their checks."""
 
 import math
 from dataclasses import dataclass

@@ -1,4 +1,4 @@
-"""`stepbid backtest`."""
+"""`stepbid backtest`: show what each model would have saved on past days."""
 
 from __future__ import annotations
 
@@ -181,7 +181,7 @@ def _show(report: Report, as_json: bool) -> None:
         for header, rows in report.tables():
             terminal.say_table(header, rows)
             terminal.say()
-        terminal.say(report.verdict(), "bold")
+        terminal.say(report.conclusion(), "bold")
     for note in report.notes:
         terminal.tell(f"note: {note}", "dim")
 

@@ -1,4 +1,4 @@
-"""`stepbid check`."""
+"""`stepbid check`: test the settings, the connections and the data, and send no bid."""
 
 from __future__ import annotations
 

@@ -1,4 +1,4 @@
-"""`stepbid demo`."""
+"""`stepbid demo`: trade a day on simulated data at the practice exchange."""
 
 from __future__ import annotations
 

@@ -1,4 +1,4 @@
-"""`stepbid fit`."""
+"""`stepbid fit`: fit one step curve to a file of prices and loads."""
 
 from __future__ import annotations
 

@@ -1,4 +1,4 @@
-"""`stepbid init`."""
+"""`stepbid init`: write a first settings file."""
 
 import shlex
 from importlib.resources import files

@@ -44,10 +44,14 @@ def say_review(review: Review, period: int | None) -> None:
         ("Made as", draft.label),
         *(("Warning", hold) for hold in review.holds.values()),
         *(("Changed on disk", path.name) for path in review.changed_files),
+        *(("Note", note) for note in draft.main_notes),
         ("Model", draft.model),
         ("Data", f"{draft.history_days:.0f} days, {draft.coverage:.1%} covered"),
-        ("Optimality gap", view.gap),
-        (f"At {view.usual_price}", f"{amount(view.usual_mwh(view.bid))} MWh"),
+        ("Fit", draft.fit_in_words),
+        (
+            "Expected",
+            (e := view.expected) and f"{amount(e.mwh)} MWh, {amount(e.cost)} {rules.currency}",
+        ),
         ("At most", f"{amount(view.most_mwh)} MWh, {amount(view.greatest_cost)} {rules.currency}"),
         *(
             (name, f"{len(other.changes)} periods differ from revision {other.other.id}")

@@ -1,4 +1,4 @@
-"""`stepbid practice`."""
+"""`stepbid practice`: run the practice exchange as a server of its own."""
 
 from contextlib import suppress
 from threading import Event

@@ -1,4 +1,4 @@
-"""`stepbid run`."""
+"""`stepbid run`: make and send one auction's bids, and report on them."""
 
 from __future__ import annotations
 
@@ -82,7 +82,7 @@ class _Report:
         draft = revision.draft
         figures = (
             revision.id if outcome.is_new else f"{revision.id}, unchanged",
-            f"{sum(period.optimal for period in draft.periods)} of {len(draft.periods)}",
+            draft.fit_in_words,
             f"{draft.history_days:.0f} days, {draft.coverage:.1%}",
         )
         is_live = not draft.replay and "late" not in draft.holds
@@ -151,7 +151,7 @@ def bid_and_report(
     if as_json:
         terminal.say_json({"bids": bids})
     elif made := [report for report in reports if report.figures]:
-        header = "Portfolio", "Day", "Status", "Revision", "Optimal", "History"
+        header = "Portfolio", "Day", "Status", "Revision", "Fit", "History"
         rows = ((r.bid["portfolio"], r.due.auction.day, r.bid["status"], *r.figures) for r in made)
         terminal.say_table(header, rows, words=3)
         terminal.say()

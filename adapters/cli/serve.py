@@ -1,4 +1,4 @@
-"""`stepbid serve`."""
+"""`stepbid serve`: bid on schedule, and serve the review page and the API."""
 
 import logging
 import signal

@@ -1,4 +1,4 @@
-"""`stepbid status`, `stop` and `resume`."""
+"""`stepbid status`, `stop` and `resume`: see what is overdue, and halt all submission."""
 
 from typing import Annotated
 

@@ -1,4 +1,4 @@
-"""`stepbid user`."""
+"""`stepbid user`: add a user of the review page or the API to the settings."""
 
 import json
 import secrets

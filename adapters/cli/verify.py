@@ -1,4 +1,4 @@
-"""`stepbid verify`."""
+"""`stepbid verify`: check a bid file against its market's rules."""
 
 from contextlib import ExitStack
 from pathlib import Path

@@ -1,4 +1,4 @@
-"""Secrets come from the environment, and go into no message."""
+"""Read secrets from the environment, and keep them out of messages."""
 
 import json
 import os

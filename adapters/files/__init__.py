@@ -1,1 +1,1 @@
-"""Files as such: their text, writing them whole, and the settings."""
+"""Reading and writing files: text in any encoding, atomic writes, and the settings file."""

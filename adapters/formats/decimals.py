@@ -1,4 +1,4 @@
-"""Exact numbers in bid files."""
+"""Write and read the exact prices and quantities in bid files."""
 
 import re
 from decimal import Decimal

@@ -1,4 +1,4 @@
-"""A BidSet of day-ahead energy bids for ERCOT.
+"""Write and read ERCOT's bid file: a BidSet of day-ahead energy bids.
 
 Style CURVE holds only five steps. So each block has a bid ID of its own, kept across the
 hours, with one VARIABLE point an hour for that block's MW.

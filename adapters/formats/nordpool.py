@@ -1,4 +1,4 @@
-"""A curve order for Nord Pool's Auction API.
+"""Write and read Nord Pool's bid file: a curve order for its Auction API.
 
 A point is the total at its price, and buying is positive. The exchange interpolates between
 points, so a step is two points one tick apart.

@@ -28,7 +28,7 @@ _LIMITS = {"max_load_mw", "max_sell_mw", "max_buy_price", "min_sell_price"}
 _BY_FIRST_SIGN: dict[str, OwnFormat] = {"{": NordPoolJson(), "<": ErcotXml()}
 
 
-class Verdict(NamedTuple):
+class FileCheck(NamedTuple):
     bid: Bid
     faults: list[Fault]
     revision: Revision | None
@@ -36,7 +36,7 @@ class Verdict(NamedTuple):
     is_as_exported: bool
 
 
-def verify(path: Path, desk: Desk | None) -> Verdict:
+def verify(path: Path, desk: Desk | None) -> FileCheck:
     text = read_text(path, MAX_MEGABYTES, legacy=True).strip()
     revision, suffix = _revision_named(path, desk)
     faults: list[Fault] = []
@@ -49,7 +49,7 @@ def verify(path: Path, desk: Desk | None) -> Verdict:
             bid = replace(bid, portfolio=portfolio)
             if not isinstance(kind, OwnFormat):
                 bid = replace(bid, ladders=kind.read(path.read_bytes(), portfolio, bid.auction))
-                return Verdict(
+                return FileCheck(
                     bid, list(faults_of(bid)), revision, _is_same(path, revision, suffix)
                 )
         own = _BY_FIRST_SIGN.get(text[:1], NeutralCsv())
@@ -64,7 +64,7 @@ def verify(path: Path, desk: Desk | None) -> Verdict:
     unclear = {fault.period for fault in faults} if isinstance(own, NordPoolJson) else set()
     faults += (fault for fault in faults_of(bid) if fault.period not in unclear)
     faults.sort(key=lambda fault: fault.period or 0)
-    return Verdict(bid, faults, revision, bool(revision and _is_same(path, revision, suffix)))
+    return FileCheck(bid, faults, revision, bool(revision and _is_same(path, revision, suffix)))
 
 
 def _is_same(path: Path, revision: Revision, suffix: str) -> bool:

@@ -46,7 +46,7 @@ class Report:
             rows = [[model, figure(total.value), *_saving(model, total)] for model, total in costs]
             yield ["Model", "Imbalance cost", "Money saved", "95% interval"], rows
 
-    def verdict(self) -> str:
+    def conclusion(self) -> str:
         chosen = next(score for score in self.scores if score.model == self.model)
         if self.model == REFERENCE:
             return f"The flat bid was off by {figure(chosen.mean_imbalance_mw)} MW on average."
@@ -55,12 +55,12 @@ class Report:
             total, what = chosen.cost, "in imbalance costs"
             if (priced := cost(self.periods, REFERENCE).notna().mean()) < 0.99:
                 what += f", in the {priced:.0%} of the periods that have imbalance prices"
-        doubt = ""
+        caveat = ""
         if total.interval is None or total.interval[0] <= 0 <= total.interval[1]:
-            doubt = " These days cannot tell that from chance."
+            caveat = " These days cannot tell that from chance."
         did = "saved" if total.saving >= 0 else "lost"
         return (
-            f"Against the flat bid, {self.model} {did} {figure(abs(total.saving))} {what}.{doubt}"
+            f"Against the flat bid, {self.model} {did} {figure(abs(total.saving))} {what}.{caveat}"
         )
 
     def as_json(self) -> dict[str, object]:

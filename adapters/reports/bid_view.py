@@ -23,6 +23,7 @@ from stepbid.bidding.bids.blocks import (
     most_mwh,
     multiple,
 )
+from stepbid.bidding.bids.expected import expected_of
 from stepbid.bidding.bids.revisions import PeriodRecord, Revision
 from stepbid.bidding.market.auctions import Period
 from stepbid.bidding.market.calendar import Calendar
@@ -85,6 +86,7 @@ class BidView:
         self.revision, self.draft, self.bid = revision, revision.draft, bid
         self.auction, self.rules = bid.auction, bid.auction.rules
         self.most_mwh, self.greatest_cost = most_mwh(bid), greatest_cost(bid)
+        self.expected = expected_of(self.draft)
         history = self.draft.history
         self._price, self._load = np.array(history.price), np.array(history.load_mw)
         self._day, self._hour = Calendar(self.rules.zone).clock(np.array(history.start, np.int64))
@@ -94,13 +96,6 @@ class BidView:
     def usual_mwh(self, bid: Bid) -> float:
         periods = zip(bid.auction.periods, bid.ladders, strict=True)
         return sum(p.hours * float(cleared_mw(blocks, self.usual_price)) for p, blocks in periods)
-
-    @property
-    def gap(self) -> str:
-        gaps = [period.gap for period in self.draft.periods if period.gap]
-        if not gaps:
-            return "proven optimal"
-        return f"up to {max(gaps):.2%}" if max(gaps) < 1 else "not proven"
 
     @property
     def weeks(self) -> list[WeeksChart]:

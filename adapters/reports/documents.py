@@ -30,6 +30,8 @@ class BidState(BaseModel):
     failing: bool = Field(description="Whether the other side has been out of reach for a while.")
     revision: int | None
     live_revision: int | None
+    expected_mwh: float | None = Field(description="At the last week's prices, less what it sells.")
+    expected_cost: float | None
 
     @classmethod
     def of(cls, entry: Entry) -> Self:
@@ -39,6 +41,8 @@ class BidState(BaseModel):
             **entry._asdict(),
             gate=entry.due.gate,
             warnings=entry.warnings,
+            expected_mwh=entry.expected.mwh if entry.expected else None,
+            expected_cost=entry.expected.cost if entry.expected else None,
             revision=latest.revision if latest else None,
             live_revision=live.revision if live else None,
         )

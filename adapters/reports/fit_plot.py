@@ -1,4 +1,4 @@
-"""A picture of a fit."""
+"""Plot a fitted curve over its data."""
 
 import io
 from collections.abc import Sequence

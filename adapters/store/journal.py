@@ -1,4 +1,4 @@
-"""Events as rows, and as lines of the log."""
+"""Write a bid's events to the store and to the log, and read them back."""
 
 import json
 import logging

@@ -1,4 +1,4 @@
-"""Orders at Nord Pool's Auction API.
+"""Place, change, cancel and read back orders at Nord Pool's Auction API.
 
 It has no idempotency key. So we list before and after every write, and know our own orders by
 their curves: one that matches nothing we ever sent is a person's, and is left alone.

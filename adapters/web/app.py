@@ -1,4 +1,4 @@
-"""The ASGI application."""
+"""Put the pages, the API and the monitoring routes together as one ASGI application."""
 
 from importlib.metadata import version
 

@@ -8,7 +8,7 @@ from zoneinfo import ZoneInfo
 
 from markupsafe import Markup
 
-from stepbid.adapters.reports.html import countdown
+from stepbid.adapters.reports.html import amount, countdown
 from stepbid.bidding.desk.overview import Entry, Overview
 
 _HEADINGS = "Needs a decision", "Missed in the last hour", "In hand", "Not yet due"
@@ -22,6 +22,8 @@ class Row(NamedTuple):
     gate: Markup
     state: str
     overdue: bool
+    mwh: Markup
+    cost: Markup
     detail: str
     outlook: str
 
@@ -40,9 +42,8 @@ def groups(seen: Overview, *, closed: bool) -> list[Group]:
         return cell.format(int(left.total_seconds()), countdown(left), when)
 
     def row(entry: Entry) -> Row:
-        (portfolio, auction, day), latest = entry.due.slot, entry.events.latest
-        if entry.due.gate <= seen.now:
-            latest = entry.events.live or latest
+        (portfolio, auction, day), latest = entry.due.slot, entry.shown
+        mwh, cost = _figures(entry)
         link = f"/bid?portfolio={quote(portfolio, safe='')}&auction={auction}&day={day}"
         said = [entry.detail, *(each for each in entry.warnings if each not in entry.detail)]
         return Row(
@@ -52,6 +53,8 @@ def groups(seen: Overview, *, closed: bool) -> list[Group]:
             gate=gate(entry.due.gate, entry.due.auction.rules.zone),
             state=entry.state,
             overdue=entry.overdue and entry.state != "missed",
+            mwh=mwh,
+            cost=cost,
             detail="; ".join(filter(None, said)),
             outlook=entry.if_nobody_acts or "",
         )
@@ -70,3 +73,18 @@ def groups(seen: Overview, *, closed: bool) -> list[Group]:
         elif entry.overdue:
             rows[_MISSED].append(row(entry))
     return [(name, rows[name], "Nothing needs a decision." * (name == _DECIDE)) for name in rows]
+
+
+def _figures(entry: Entry) -> tuple[Markup, Markup]:
+    """The expected MWh and cost, each with its change from yesterday's bid."""
+    if (today := entry.expected) is None:
+        return Markup(), Markup()
+    before, currency = entry.expected_yesterday, entry.due.auction.rules.currency
+
+    def cell(value: float, old: float | None, unit: str) -> Markup:
+        change = "" if old is None else amount(value - old, "+")
+        return Markup('{} {} <small class="change">{}</small>').format(amount(value), unit, change)
+
+    return cell(today.mwh, before.mwh if before else None, "MWh"), cell(
+        today.cost, before.cost if before else None, currency
+    )

@@ -1,4 +1,4 @@
-"""Passwords and tokens are kept only as hashes."""
+"""Hash and check passwords and tokens. Only the hashes are kept."""
 
 import hashlib
 import hmac

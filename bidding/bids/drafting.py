@@ -1,4 +1,4 @@
-"""From what is known to a bid and its files. Pure, so that any worker can do it, or do it again."""
+"""Make a bid and its files from its inputs. Pure, so that any worker can do it."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
@@ -22,6 +22,8 @@ from stepbid.bidding.models.responses import Memory
 from stepbid.config.portfolio import Portfolio
 from stepbid.solver import Fit
 
+QUICK_FIT_IS = "typically trades within 3% of the MW of the exact one"
+"""As docs/benchmarks.md measures it."""
 _SAMPLE_ROWS = 28 * 96
 
 
@@ -63,6 +65,7 @@ def draft_bid(job: Job) -> Drafted:
         if any(bid.ladders) and not job.report.unapproved:
             holds |= rewriting_holds(job.last_good, known.recent)
 
+    main_notes = list(_main_notes(job, periods))
     draft = Draft(
         portfolio=portfolio.name,
         market=auction.market,
@@ -86,7 +89,8 @@ def draft_bid(job: Job) -> Drafted:
         model=choice,
         periods=periods,
         holds=holds,
-        notes=list(_notes(job, choice, periods)),
+        notes=[*main_notes, *_notes(job, choice, periods)],
+        main_notes=main_notes,
         files=files,
     )
     return Drafted(draft, job.memory)
@@ -123,23 +127,31 @@ def _record(job: Job, index: int, fit: Fit) -> PeriodRecord:
     )
 
 
+def _main_notes(job: Job, periods: list[PeriodRecord]) -> Iterator[str]:
+    portfolio, listing = job.portfolio, job.auction.listing
+    yield from (*job.position.notes, *(listing.warnings if listing else ()), *job.report.warnings)
+    if pinned := sum(period.levels[-1] == portfolio.max_load_mw for period in periods):
+        yield f"{pinned} periods buy max_load_mw at any price; check it and the unit of the load"
+    gaps = [period.gap for period in periods if period.gap]
+    if gaps and portfolio.method.of(job.auction.name) == "exact":
+        widest = f"; the widest gap is {max(gaps):.2%}" if max(gaps) < 1 else ""
+        yield f"the search was cut short, so {len(gaps)} periods may lack the best curve{widest}"
+
+
 def _notes(job: Job, choice: ModelChoice, periods: list[PeriodRecord]) -> Iterator[str]:
     portfolio, rules = job.portfolio, job.auction.rules
-    yield from job.position.notes
-    yield from job.auction.listing.warnings if job.auction.listing else ()
     if portfolio.model == "auto" or choice.fell_back:
         yield f"model: {choice}"
     if choice.quantile is not None and choice.quantile != portfolio.quantile:
         yield f"quantile {choice.quantile:.3g}: {choice.quantile_reason}"
     if unused := sorted(set(portfolio.features) - set(choice.features)):
         yield f"not used, by this model or for want of the day's values: {', '.join(unused)}"
-    if job.known.history.left_out:
-        yield f"left out: {counted(job.known.history.left_out)}"
-    yield from job.report.warnings + job.report.approved
+    left_out = job.known.history.left_out.items()
+    if lost := {why: count for why, count in left_out if "not yet known" not in why}:
+        yield f"left out: {counted(lost)}"
+    yield from job.report.approved
     if len(set(job.known.recent.hours)) > 1:
         yield f"the load was read as intervals of {job.known.recent.resolutions} minutes"
-    if pinned := sum(period.levels[-1] == portfolio.max_load_mw for period in periods):
-        yield f"{pinned} periods buy max_load_mw at any price; check it and the unit of the load"
     if rules.period_since and job.auction.day < rules.period_since:
         yield (
             f"uses today's {rules.period_minutes}-minute periods, "
@@ -149,13 +161,7 @@ def _notes(job: Job, choice: ModelChoice, periods: list[PeriodRecord]) -> Iterat
     if changed := [period for period in free if period.changes]:
         example = f"period {changed[0].number} ({changed[0].changes[0]})"
         yield f"{len(changed)} periods differ from their curves, such as {example}"
-    if gaps := [period.gap for period in periods if period.gap]:
-        exact = portfolio.method.of(job.auction.name) == "exact"
-        cause = "the search was cut short, with a gap" if exact else "the heuristic left a gap"
-        # On a smooth forecast the heuristic's bound is near 0, whatever the curve.
-        widest = (
-            f"the widest is {max(gaps):.2%}" if max(gaps) < 1 else "the bound is too low to size it"
-        )
-        yield f"{cause} in {len(gaps)} periods; {widest}"
+    if portfolio.method.of(job.auction.name) == "heuristic":
+        yield f"this is the quick fit, which {QUICK_FIT_IS}"
     if job.auction.listing is None:
         yield from filter(None, (getattr(each, "caveat", None) for each in job.formats))

@@ -1,4 +1,4 @@
-"""A trade comes on top of what is held, so a period's blocks are its curve less the position."""
+"""Make a period's blocks from its curve, less the position that is already held."""
 
 import math
 from dataclasses import dataclass, field

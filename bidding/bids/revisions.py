@@ -1,4 +1,4 @@
-"""The record of a bid. These fields are a stored format: add to them, with defaults, only."""
+"""One stored version of a bid. Its fields are a stored format: only add, with defaults."""
 
 import hashlib
 import json
@@ -166,6 +166,8 @@ class Draft(BaseModel):
     periods: list[PeriodRecord]
     holds: dict[str, str]
     notes: list[str]
+    main_notes: list[str] = []
+    """Those of them that change what an operator would expect of the bid."""
     files: dict[str, bytes] = Field(exclude=True)
     """By suffix. The first is the one that is sent."""
 
@@ -180,6 +182,13 @@ class Draft(BaseModel):
     @property
     def slot(self) -> Slot:
         return Slot(self.portfolio, self.auction, self.day)
+
+    @property
+    def fit_in_words(self) -> str:
+        proven, count = sum(period.optimal for period in self.periods), len(self.periods)
+        if self.bid.portfolio.method.of(self.auction) == "heuristic":
+            return "quick"
+        return "proven optimal" if proven == count else f"optimal in {proven} of {count} periods"
 
     @property
     def size_mw(self) -> float:

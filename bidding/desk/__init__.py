@@ -1,1 +1,1 @@
-"""The use events_since: bid, send, decide and watch. Only they reach the store and the outside."""
+"""The use cases: bid, send, reconcile, decide and watch. Only they reach the outside."""

@@ -1,4 +1,4 @@
-"""When no fresh bid can go by the deadline: the last good curves, under today's rules."""
+"""Make the fallback bid from the last good curves, when no fresh bid can go in time."""
 
 import numpy as np
 
@@ -63,6 +63,7 @@ def _draft(desk: Desk, due: DueBid) -> Draft:
         "periods": periods,
         "holds": {},
         "notes": [label],
+        "main_notes": [],
         "files": write_files(bid, desk.formats(auction.rules)),
     }
     return old.model_copy(update=new)

@@ -1,4 +1,4 @@
-"""The last good day-ahead bid: what a new one is compared with, and what a fallback repeats."""
+"""Find the last good bid: what a new one is compared with, and what a fallback repeats."""
 
 from datetime import date
 from typing import NamedTuple

@@ -3,6 +3,7 @@
 from datetime import date, datetime, timedelta
 from typing import NamedTuple
 
+from stepbid.bidding.bids.expected import Expected
 from stepbid.bidding.bids.revisions import Slot
 from stepbid.bidding.desk.ports import Desk
 from stepbid.bidding.market.auctions import DAY, local_day, midnight
@@ -31,6 +32,19 @@ class Entry(NamedTuple):
     failing: bool = False
 
     @property
+    def shown(self) -> Event | None:
+        """The revision that stands for the bid: the latest, or after the gate the one that went."""
+        return (self.events.live if self.if_nobody_acts is None else None) or self.events.latest
+
+    @property
+    def expected(self) -> Expected | None:
+        return self.events.expected(self.shown)
+
+    @property
+    def expected_yesterday(self) -> Expected | None:
+        return self.events.expected(self.shown, "yesterday")
+
+    @property
     def warnings(self) -> list[str]:
         return list(policy.holds(self.due, self.events).values())
 
@@ -43,7 +57,7 @@ class Overview(NamedTuple):
 
 def overview(desk: Desk, behind: timedelta = DAY) -> Overview:
     now, stop = desk.clock(), desk.store.stop()
-    bids = owed(desk, now - behind, now + DAY)
+    bids = expected_bids(desk, now - behind, now + DAY)
     return Overview(now, stop, [entry_for(due, events, now, stop) for due, events in bids])
 
 
@@ -61,7 +75,7 @@ def entry_for(due: DueBid, events: Events, now: datetime, stop: Event | None) ->
     return Entry(due, events, state, detail, overdue, outlook, waits, failing)
 
 
-def owed(desk: Desk, start: datetime, end: datetime) -> list[tuple[DueBid, Events]]:
+def expected_bids(desk: Desk, start: datetime, end: datetime) -> list[tuple[DueBid, Events]]:
     """The bids, less the gates from before stepbid was asked to bid that kind of auction."""
     now, bids = desk.clock(), desk.bids_between(start, end)
     blank = {due.slot for due, events in bids if due.gate < now and not events}

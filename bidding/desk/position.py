@@ -1,4 +1,4 @@
-"""What a portfolio already holds when a bid is made. It is read, and never assumed."""
+"""Read what a portfolio already holds, from the platform and from the exchange."""
 
 from collections import defaultdict
 from collections.abc import Iterator
@@ -22,6 +22,7 @@ from stepbid.bidding.errors import (
 from stepbid.bidding.history.inputs import optional
 from stepbid.bidding.history.readings import NOTHING, Readings
 from stepbid.bidding.market.auctions import DAY, Auction, in_words
+from stepbid.bidding.orders.cross_check import Bought, CrossCheck, in_periods
 from stepbid.bidding.orders.decisions import EarlierBid, bound_by_decisions
 from stepbid.bidding.orders.events import TAKEN
 from stepbid.bidding.orders.position import (
@@ -31,7 +32,6 @@ from stepbid.bidding.orders.position import (
 )
 from stepbid.bidding.orders.schedule import DueBid
 from stepbid.bidding.orders.transport import Exchange, Trades
-from stepbid.bidding.orders.witnesses import Bought, Witnesses, in_periods
 from stepbid.solver.arrays import Floats
 
 _FRESH = timedelta(minutes=2)
@@ -123,8 +123,8 @@ def _intraday(
         by_others = by_others + others
     if booked is None:
         booked = Readings(*day.edges, sum((each.least_mw for each in bought), by_others))
-    witnesses = Witnesses(due.auction, bought, booked, by_others)
-    return intraday_position(due.portfolio, earlier, witnesses, prices, size_mw)
+    check = CrossCheck(due.auction, bought, booked, by_others)
+    return intraday_position(due.portfolio, earlier, check, prices, size_mw)
 
 
 def _traded(
@@ -142,8 +142,8 @@ def _traded(
         if is_silent and not earlier.auction.is_intraday and cleared.least_mw.max() > 0:
             raise UnknownPositionError(f"the exchange gives no result for the {name} order")
     except (UnknownPositionError, TransportError) as error:
-        # A table can be checked against our bid's blocks, but an exchange that will soon answer
-        # again is the better witness.
+        # A table can be checked against our bid's blocks, but only roughly. An exchange that did
+        # not answer may soon do so.
         if must_be_certain or (earlier.sent and isinstance(error, TransportError)):
             raise
         return cleared, nothing

@@ -1,4 +1,4 @@
-"""What every kind of revision goes through: the exchange's listing, the store, the disk."""
+"""Store and export a revision, whether it is a fit, a fallback or an adjustment."""
 
 from collections.abc import Callable
 from contextlib import suppress
@@ -8,13 +8,14 @@ from pathlib import Path
 from typing import Any
 
 from stepbid.bidding.bids.blocks import Bid
+from stepbid.bidding.bids.expected import expected_of
 from stepbid.bidding.bids.formats import CancellingFormat
 from stepbid.bidding.bids.holds import hold_for
 from stepbid.bidding.bids.revisions import CANCEL_SUFFIX, Draft, Revision
 from stepbid.bidding.desk.check import checked_under, with_limits
 from stepbid.bidding.desk.ports import Desk
 from stepbid.bidding.errors import FileError, TransportError
-from stepbid.bidding.market.auctions import Auction, in_words
+from stepbid.bidding.market.auctions import DAY, Auction, in_words
 from stepbid.bidding.orders.events import Event, Events
 from stepbid.bidding.orders.schedule import DueBid
 from stepbid.config.databases import Source
@@ -57,10 +58,13 @@ def save(
     draft, bid, now = with_limits(desk, due, draft), draft.bid, desk.clock()
     if (as_of or now) >= (gate := bid.auction.gate):
         draft = draft.holding(late=f"the gate for {draft.day} closed at {in_words(gate)}")
+    # Recorded with the event, so that the board can show it without loading a revision.
+    eve = desk.store.events(draft.slot._replace(day=draft.day - DAY))
+    figures = {"expected": expected_of(draft), "yesterday": eve.expected(eve.live or eve.latest)}
     while True:
         sent = [] if draft.replay else _may_have_gone(desk, bid, desk.store.events(draft.slot))
         final = _with_cancellations(desk, draft, bid, sent)
-        data = final.summary._asdict() | checked_under(due, final)
+        data = final.summary._asdict() | checked_under(due, final) | figures
         event = Event("drafted", now, text=final.label, actor=actor, data=data)
 
         def if_still_so(events: Events, sent: list[int] = sent) -> bool:

@@ -106,7 +106,7 @@ class Reconciler:
         about = (events.live_at(address) or last_send).intent
 
         def note(now: Events, stop: Event | None) -> Event | None:
-            # A step that began meanwhile has seen for itself, and one that is owed will.
+            # A step that began meanwhile has seen for itself, and one that is due will.
             talked = now.last(*CLAIMS, after=events.in_order[-1].id)
             if talked or now.unanswered or steps.is_to_be_asked(now, address):
                 return None

@@ -127,7 +127,7 @@ class _Step:
         return _as_answer(transport.send(order))
 
     def _require_fit_to_go(self, revision: Revision, events: Events) -> None:
-        """The one door. What it finds is recorded, and `_commit` then sees it is not wanted."""
+        """The limit check, on the file and the position as they are at this moment."""
         desk, due = self._desk, self._due
         if events.live and events.summary(events.live).content == revision.draft.sha256:
             return  # it is there already, and only its doubles are to go

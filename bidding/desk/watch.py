@@ -6,12 +6,12 @@ from collections.abc import Callable, Iterable, Iterator
 from datetime import datetime, timedelta
 
 from stepbid.bidding.bids.revisions import Slot
-from stepbid.bidding.desk.overview import owed
+from stepbid.bidding.desk.overview import expected_bids
 from stepbid.bidding.desk.ports import Desk
 from stepbid.bidding.errors import StoreError, TransportError
 from stepbid.bidding.market.auctions import DAY, in_words
 from stepbid.bidding.orders import policy
-from stepbid.bidding.orders.alerts import Alert, untold
+from stepbid.bidding.orders.alerts import Alert, new_alerts
 from stepbid.bidding.orders.channels import ChannelDownError
 from stepbid.bidding.orders.events import Event, Events
 from stepbid.bidding.orders.schedule import DueBid
@@ -53,13 +53,13 @@ class Watch:
 
     def _look_in_store(self, now: datetime) -> TransportError | None:
         desk, alerts = self._desk, list(self._others())
-        bids = owed(desk, max(self._seen_until - _OVERLAP, now - LOOK_BACK), now + DAY)
+        bids = expected_bids(desk, max(self._seen_until - _OVERLAP, now - LOOK_BACK), now + DAY)
         self._settled = {due.slot for due, events in bids if policy.is_settled(due, events)}
         stop = desk.store.stop()
         for due, events in bids:
             if self._miss(due, events, stop) and desk.store.append(due.slot, self._miss_of(due)):
                 events = desk.store.events(due.slot)
-            alerts += untold(due, events, now, stop)
+            alerts += new_alerts(due, events, now, stop)
         failure = self._tell(alerts)
         for alert in alerts:
             if alert.due and alert.id in self._told:

@@ -1,4 +1,4 @@
-"""What a record of forecasts teaches: how to mix them, and how far off the mix may be."""
+"""Mix forecasts by their past errors, and shift the mix to a quantile."""
 
 import numpy as np
 

@@ -44,7 +44,7 @@ class Alert:
         return f"{self.kind}: {f'{self.due.slot}: ' if self.due else ''}{self.message}"
 
 
-def untold(due: DueBid, events: Events, now: datetime, stop: Event | None) -> list[Alert]:
+def new_alerts(due: DueBid, events: Events, now: datetime, stop: Event | None) -> list[Alert]:
     told = {event.data["id"] for event in events.all("alerted")}
     alerts = [Alert(kind, text, due, occasion) for kind, text, occasion in _events(due, events)]
     if now < due.gate:

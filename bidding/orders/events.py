@@ -1,4 +1,4 @@
-"""All that happens to a bid is an event, and events are only added. They are a stored format."""
+"""The events of one bid, which are only ever added to. They are a stored format."""
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
@@ -6,6 +6,7 @@ from datetime import date, datetime
 from functools import cached_property
 from typing import Any, Literal, NamedTuple
 
+from stepbid.bidding.bids.expected import Expected
 from stepbid.bidding.bids.revisions import Slot, Summary
 
 Kind = Literal[
@@ -120,6 +121,11 @@ class Events:
         data = self.all("drafted", revision=event.revision)[0].data
         return Summary(*(data[name] for name in Summary._fields))
 
+    def expected(self, event: Event | None, whose: str = "expected") -> Expected | None:
+        """Of the event's revision, or with `yesterday` of the bid for the day before."""
+        figures = event and self.all("drafted", revision=event.revision)[0].data.get(whose)
+        return Expected(*figures) if figures else None
+
     @cached_property
     def latest(self) -> Event | None:
         """The drafting of the newest revision that was made before the gate."""
@@ -172,7 +178,7 @@ class Events:
         return last if last and last.kind == "committed" else None
 
     @cached_property
-    def in_human_hands(self) -> bool:
+    def stopped_by_a_person(self) -> bool:
         """Once a person has stopped a bid, only a person lets another revision go."""
         return bool(self.last("rejected", "withdraw", "conflict"))
 

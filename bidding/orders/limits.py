@@ -10,7 +10,7 @@ from decimal import Decimal
 from stepbid.bidding.bids.blocks import Bid, cleared_mw, greatest_cost, most_mwh
 from stepbid.bidding.bids.revisions import Draft
 from stepbid.bidding.bids.rules import first_few, limit_faults
-from stepbid.bidding.orders.witnesses import tolerance_mw
+from stepbid.bidding.orders.cross_check import tolerance_mw
 from stepbid.config.portfolio import Portfolio
 
 HOLDS = {

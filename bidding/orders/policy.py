@@ -67,7 +67,7 @@ def reason_to_send(due: DueBid, events: Events, now: datetime) -> str | None:
         return None
     if approved := approval(due, events):
         return f"approved by {approved.actor}"
-    if events.in_human_hands or ONLY_IF_APPROVED & held.keys():
+    if events.stopped_by_a_person or ONLY_IF_APPROVED & held.keys():
         return None
     if summary.origin == "fallback":
         return "the fallback"
@@ -176,7 +176,7 @@ def is_exported(events: Events) -> bool:
 def is_touched(events: Events) -> bool:
     """Whether a person has worked on it. The schedule then leaves its revisions alone."""
     edited = events.latest and events.summary(events.latest).origin in ("adjusted", "copy")
-    return bool(edited or events.last("approved") or events.in_human_hands)
+    return bool(edited or events.last("approved") or events.stopped_by_a_person)
 
 
 def last_fit(due: DueBid, events: Events) -> Event | None:
@@ -218,7 +218,12 @@ def falls_back(due: DueBid, events: Events) -> bool:
     """Whether the deadline would bring the fallback, as things stand."""
     if due.portfolio.transport is None or due.auction.is_intraday:
         return False
-    if due.at_deadline == "nothing" or events.live or events.unanswered or events.in_human_hands:
+    if (
+        due.at_deadline == "nothing"
+        or events.live
+        or events.unanswered
+        or events.stopped_by_a_person
+    ):
         return False
     # It is tried once, and never over a person's own version: they have said what they want.
     only_fits = all(event.data["origin"] == "fit" for event in events.all("drafted"))

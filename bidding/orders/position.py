@@ -11,8 +11,8 @@ from stepbid.bidding.bids.revisions import Draft, Held
 from stepbid.bidding.errors import UnknownPositionError
 from stepbid.bidding.history.readings import HOUR, Readings
 from stepbid.bidding.market.auctions import Auction, in_words
+from stepbid.bidding.orders.cross_check import CrossCheck, in_periods, tolerance_mw
 from stepbid.bidding.orders.decisions import EarlierBid
-from stepbid.bidding.orders.witnesses import Witnesses, in_periods, tolerance_mw
 from stepbid.config.markets import Rules
 from stepbid.config.portfolio import Portfolio
 from stepbid.solver.arrays import Floats
@@ -48,34 +48,34 @@ def bought_ahead(
 def intraday_position(
     portfolio: Portfolio,
     earlier: Sequence[EarlierBid],
-    witnesses: Witnesses,
+    check: CrossCheck,
     prices: Readings,
     size_mw: float,
 ) -> Position:
     """A replay has no `earlier` bids. Arrays cover the whole day, until the last lines."""
-    auction, day = witnesses.auction, witnesses.day
-    _require_every_period(witnesses.booked, auction)
+    auction, day = check.auction, check.day
+    _require_every_period(check.booked, auction)
     sent = [each.sent for each in earlier if each.sent]
     rule = _whose(portfolio, earlier, sent)
 
     known = _other_volume(sent[-1], day) if sent else np.zeros(len(day.periods))
-    own, other, hold, reason = witnesses.compare(known)
+    own, other, hold, reason = check.compare(known)
     managed, holds = own + other * (rule == "net"), {}
     mw = own + other * (rule != "ignore")
-    if hold == "unbooked" and witnesses.is_certain:
+    if hold == "unbooked" and check.is_certain:
         holds[hold] = f"{reason}. This bid goes by the exchange's trades"
     elif hold == "unbooked":
-        holds[hold], mw = reason, in_periods(witnesses.booked, day)
+        holds[hold], mw = reason, in_periods(check.booked, day)
     elif hold == "others" and portfolio.other_volume == "hold" and _bids_day_ahead(portfolio):
         holds[hold] = f"{reason}. Approving this bid trades it as ours. {_SAY_WHOSE}"
         managed, mw = own, own + other
-    elif not witnesses.is_certain and _has_not_moved(sent[-1], witnesses.booked):
+    elif not check.is_certain and _has_not_moved(sent[-1], check.booked):
         holds["unbooked"] = f"the position has not moved since the {sent[-1].auction} bid"
 
     for each in earlier:
         if each.is_open:
             holds["early"] = f"{each.auction.name} is still open, so the position lacks its trades"
-            managed = np.maximum(managed, witnesses.range()[1])
+            managed = np.maximum(managed, check.range()[1])
         if each.sent and (area := each.sent.bid.portfolio.area) != portfolio.area:
             holds["area"] = f"the {each.auction.name} bid was for the area {area}, and this is not"
 
@@ -96,7 +96,7 @@ def _whose(portfolio: Portfolio, earlier: Sequence[EarlierBid], sent: Sequence[D
     """What to do with other volume. Under `hold` it counts, but is not stepbid's to sell."""
     if portfolio.other_volume != "hold":
         return portfolio.other_volume
-    # Where stepbid sends no day-ahead bid, the table is the only witness.
+    # Where stepbid sends no day-ahead bid, there is only the table.
     if not earlier or not _bids_day_ahead(portfolio) or not (portfolio.transport or sent):
         return "net"
     # A bid that went out in spite of such a hold has settled the question for its day.
@@ -142,7 +142,7 @@ def _require_every_period(booked: Readings, auction: Auction) -> None:
 
 
 def _require_plausible(mw: Floats, portfolio: Portfolio, rules: Rules, size_mw: float) -> None:
-    """What needs no second witness."""
+    """What can be told from the table alone."""
     if (largest := np.abs(mw).max()) > _ABSURD * max(size_mw, 0.1):
         raise UnknownPositionError(
             f"it reaches {largest:,.0f} MW, and the load only {size_mw:,.6g}, "

@@ -1,4 +1,4 @@
-"""Which bids are owed, and when. Nothing is scheduled by local time: each tick asks what is due."""
+"""Which bids are due, and when. Each tick asks in UTC, so clock changes need no code."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace

@@ -1,4 +1,4 @@
-"""Where a bid stands, in words."""
+"""A bid's status in words, and whether it needs a person."""
 
 from datetime import datetime, timedelta
 from typing import NamedTuple

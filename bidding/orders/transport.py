@@ -1,4 +1,4 @@
-"""What passes between the trade and a transport."""
+"""What a transport must offer, and the orders and answers that pass through it."""
 
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass

@@ -98,8 +98,8 @@ def test_our_own_files_verify_by_their_content_alone(floor, stepbid, day, suffix
     write_platform(floor.platform, simulated(floor.now))
     path = exported(floor, suffix, **portfolio)
     assert "is the file of revision 1" in stepbid("verify", path, "-c", floor.config).out
-    verdict = verify(path.rename("renamed"), None)
-    assert (verdict.faults, verdict.bid.ladders) == ([], floor.desk.store.load(1).draft.bid.ladders)
+    result = verify(path.rename("renamed"), None)
+    assert (result.faults, result.bid.ladders) == ([], floor.desk.store.load(1).draft.bid.ladders)
 
 
 def test_each_fault_of_an_edited_order_is_named_with_its_period(floor, stepbid):

@@ -4,6 +4,7 @@ import csv
 import hashlib
 import io
 import re
+from datetime import timedelta
 
 import httpx
 import pytest
@@ -11,6 +12,7 @@ from fastapi import FastAPI
 from lxml import html
 from openapi_spec_validator import validate
 
+from stepbid.adapters.reports.html import amount
 from stepbid.adapters.web import api, pages
 from tests.floor import PASSWORD, asgi_server, wait_until
 
@@ -198,3 +200,27 @@ def test_mounted_in_a_host_it_takes_the_hosts_identity(floor, is_async):
     )
     links = html.fromstring(browser.get("/revisions/1").text).xpath("//a/@href | //form/@action")
     assert all(link.startswith(("/desk/bids/", "?", "#")) for link in links)
+
+
+def test_the_board_shows_what_a_bid_should_buy_and_its_change_from_yesterday(day):
+    day.start(auctions=["day-ahead"], max_steps=1).floor.tick(days=-1)
+    day.floor.change_load(1.2)
+    day.bid()
+    yesterday, today = (
+        24 * day.floor.live_orders[n]["curves"][0]["curvePoints"][0]["volume"] for n in (0, 1)
+    )
+    history = day.floor.history
+    week = history[
+        (history.time < day.floor.now) & (history.time >= day.floor.now - timedelta(days=7))
+    ]
+    assert day.shown()["expected_mwh"] == pytest.approx(today)
+    assert day.shown()["expected_cost"] == pytest.approx(today * week.price.mean(), abs=0.01)
+    change = f'{amount(today)} MWh <small class="change">{amount(today - yesterday, "+")}</small>'
+    assert change in day.api.get("/").text
+
+
+def test_an_intraday_bid_says_that_it_is_the_quick_fit_and_drops_harmless_counts(day):
+    day.start().trade("day-ahead", "ida1")
+    page = day.api.get(f"/revisions/{day.shown('ida1')['revision']}").text
+    assert "This is the quick fit, which typically" in page
+    assert "not yet known" not in page

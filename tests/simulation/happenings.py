@@ -12,7 +12,7 @@ from tests.simulation.outside import AREAS, Fault, Killed
 _WRITES = "POST /curveorders", "PATCH"
 _BAD_DATA = [
     *("positions in kW", "positions with the other sign", "positions not booked"),
-    *("positions half booked", "database down"),
+    *("positions half booked", "database down", "loads in kW", "prices per kWh"),
 ]
 
 

@@ -75,7 +75,7 @@ def _breaches(world, curves, is_approved):
 
 
 def _is_seen(world):
-    """Others' volume is beyond any witness if it is in another area, or the table is broken."""
+    """Others' volume cannot be known if it is in another area, or the table is broken."""
     places = {
         order["areaCode"] for each in world.day for order in world.exchange.orders_in(each.sale.id)
     }
@@ -149,7 +149,7 @@ def _check_at_rest(world, live):
 
 
 def check_closed(world):
-    """Once the gate has closed, nothing may be left wrong and untold."""
+    """Once the gate has closed, nothing may be left wrong and unreported."""
     _check_at_rest(world, world.exchange.live(world.auction.sale.id))
 
 

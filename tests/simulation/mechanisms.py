@@ -5,18 +5,18 @@ from unittest.mock import patch
 from stepbid.bidding.desk import check, position
 from stepbid.bidding.desk.reconcile import Reconciler
 from stepbid.bidding.orders import alerts, steps
-from stepbid.bidding.orders.witnesses import Finding, Witnesses, in_periods
+from stepbid.bidding.orders.cross_check import Comparison, CrossCheck, in_periods
 
 
-def _trust_the_table(witnesses, known_other_mw):
-    return Finding(in_periods(witnesses.booked, witnesses.day), 0 * known_other_mw)
+def _trust_the_table(check, known_other_mw):
+    return Comparison(in_periods(check.booked, check.day), 0 * known_other_mw)
 
 
 SWITCHED_OFF = {
     "the limits": lambda: patch.object(check, "_holds", lambda *_: {}),
     "reconciliation": lambda: patch.object(Reconciler, "look", lambda _: None),
     "the budget of creates": lambda: patch.object(steps, "MOST_CREATES", 1000),
-    "the second witness": lambda: patch.object(Witnesses, "compare", _trust_the_table),
+    "the check of the position": lambda: patch.object(CrossCheck, "compare", _trust_the_table),
     "binding decisions": lambda: patch.object(position, "bound_by_decisions", lambda p, *_: p),
     "the alert on failing sends": lambda: patch.object(alerts, "failure", lambda *_: None),
 }

@@ -1,4 +1,4 @@
-"""A position needs two witnesses, and volume that stepbid did not buy is not its own to sell."""
+"""A position is checked against our trades, and volume of others is not ours to sell."""
 
 import numpy as np
 import pytest

@@ -1,4 +1,4 @@
-"""Check a position against two witnesses: what stepbid's bids bought, and what is booked."""
+"""Compare the booked position with what stepbid's own bids bought, and name the cause."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -68,17 +68,17 @@ def _price_band(prices: Readings, auction: Auction) -> tuple[Floats, Floats]:
     return np.minimum(own, np.fmin(before, after)), np.maximum(own, np.fmax(before, after))
 
 
-class Finding(NamedTuple):
+class Comparison(NamedTuple):
     own_mw: Floats
     other_mw: Floats
     """What is booked beyond that."""
     hold: str | None = None
-    """`unbooked` or `others`, if the witnesses disagree."""
+    """`unbooked` or `others`, if the two disagree."""
     reason: str = ""
 
 
 @dataclass(frozen=True)
-class Witnesses:
+class CrossCheck:
     """All arrays cover the whole day. Only the auction's own periods are judged."""
 
     auction: Auction
@@ -96,14 +96,14 @@ class Witnesses:
     def day(self) -> Auction:
         return self.auction.whole_day
 
-    def compare(self, known_other_mw: Floats) -> Finding:
+    def compare(self, known_other_mw: Floats) -> Comparison:
         """Raises if the booked position is in another unit, or has the other sign."""
         day, (least, most) = self.day, self.range()
         booked = self.booked.mean_over(*day.edges)
         booked = np.where(np.isnan(booked), least + known_other_mw, booked)
         for other in known_other_mw, 0 * known_other_mw:
             if not self._is_off(excess := self._excess(booked - other)).any():
-                return Finding((booked - other - excess).clip(least, most), other + excess)
+                return Comparison((booked - other - excess).clip(least, most), other + excess)
 
         off = self._is_off(excess := self._excess(booked - known_other_mw))
         own = (booked - known_other_mw - excess).clip(least, most)
@@ -119,11 +119,11 @@ class Witnesses:
                 if cause := self._wrong_reading(booked, other):
                     raise UnknownPositionError(f"it looks {cause}. It {facts}")
                 if cause := self._wrong_booking(booked, other):
-                    return Finding(own, other, "unbooked", f"{cause}. It {facts}")
+                    return Comparison(own, other, "unbooked", f"{cause}. It {facts}")
         if not self.bought:
-            return Finding(own, booked)
+            return Comparison(own, booked)
         reason = f"the position has volume that stepbid did not trade. It {facts}"
-        return Finding(own, known_other_mw + excess, "others", reason)
+        return Comparison(own, known_other_mw + excess, "others", reason)
 
     def _wrong_reading(self, booked: Floats, other: Floats) -> str | None:
         hours = float(np.median(self.booked.end - self.booked.start)) / HOUR
