@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass
 from datetime import date, datetime
 from pathlib import Path
@@ -134,7 +135,12 @@ def bid_and_report(
     as_json: bool = False,
 ) -> list[dict[str, Any]]:
     from stepbid.bidding.desk.bid import run_auction
+    from stepbid.bidding.desk.reconcile import Reconciler
+    from stepbid.bidding.errors import StoreError
 
+    if as_of is None:  # so that a bid is not reported as accepted once its order has gone
+        with suppress(StoreError):  # each bid will name it
+            Reconciler(desk).look()
     reports = []
     with terminal.progress_bar("bidding (the first run also compiles the solver)") as advance:
         for outcome in run_auction(desk, auction, day, as_of):

@@ -2,6 +2,7 @@
 
 import pytest
 
+from stepbid.adapters.cli.run import bid_and_report
 from tests.desks import write_settings
 from tests.floor import TRANSPORTS
 from tests.trading_day import IDS
@@ -194,3 +195,10 @@ def test_one_request_reads_back_fifty_portfolios(day):
 def test_a_file_in_a_folder_says_that_it_cannot_be_read_back(day):
     day.start(transport="outbox").bid()
     assert "cannot read back" in day.api.get("/revisions/1").text
+
+
+def test_a_second_run_reports_an_order_that_has_gone(day):
+    desk = day.floor.configure().desk
+    assert bid_and_report(desk)[0]["status"] == "accepted"
+    day.exchange.change(day.orders()[0]["orderId"], {"curves": []}, "the exchange")
+    assert (bid_and_report(desk)[0]["status"], day.orders()) == ("conflict", [])
