@@ -129,3 +129,7 @@ class Portfolio(Strategy):
         if len(set(meters)) < len(meters):
             raise ValueError("names a meter twice, which would double its load")
         return meters
+
+    def bids_for_the_same_load(self, other: "Portfolio") -> bool:
+        is_alike = (self.market, self.source) == (other.market, other.source)
+        return is_alike and not set(self.meters).isdisjoint(other.meters)

@@ -28,8 +28,7 @@ from stepbid.bidding.errors import (
 )
 from stepbid.bidding.history.readings import NOTHING, Readings
 from stepbid.bidding.market.auctions import Auction, Listing
-from stepbid.bidding.orders.events import CREATE
-from stepbid.bidding.orders.transport import Answer, Order, Trades
+from stepbid.bidding.orders.transport import CREATE, Answer, Order, Trades
 from stepbid.config.portfolio import Portfolio
 
 PORTFOLIOS_A_REQUEST = 50
@@ -167,12 +166,12 @@ class NordPoolApi:
                 if (written := parsed(reply, api.CurveOrder, "")).order_id not in listed:
                     found.append(written)
                     listed.add(written.order_id)
-        if order.replaces and order.replaces not in listed:
-            found += filter(None, [self._order(order.replaces)])
+        if order.reference and order.reference not in listed:
+            found += filter(None, [self._order(order.reference)])
 
         # Of revisions with the same curves, the one asked about wins, and else the newest.
         sent = [
-            *order.sent_before.items(),
+            *order.ever_sent.items(),
             *[(order.revision, order.content)] * (not order.withdrawal),
         ]
         known = [(_request(content).points, number) for number, content in reversed(sent)]
@@ -187,17 +186,17 @@ class NordPoolApi:
             else:
                 others.append(each)
         # Beside an order that we know, one with the same curves from another user is theirs.
-        for known_order in [each for each, _ in ours if each.order_id == order.replaces]:
+        for known_order in [each for each, _ in ours if each.order_id == order.reference]:
             others += [each for each, _ in ours if each.modifier != known_order.modifier]
             ours = [(each, n) for each, n in ours if each.modifier == known_order.modifier]
-        ours.sort(key=lambda each: (each[1] != order.revision, each[0].order_id != order.replaces))
+        ours.sort(key=lambda each: (each[1] != order.revision, each[0].order_id != order.reference))
         return _Book(ours, others, cancelled, mark)
 
     def _answer(self, order: Order, book: _Book) -> Answer:
         clean = self._session.clean
         others = "; ".join(self._conflict(each, "placed").detail for each in book.others)
         seen = partial(Answer, others=others, mark=book.mark)
-        taken_over = [each for each in book.others if each.order_id == order.replaces]
+        taken_over = [each for each in book.others if each.order_id == order.reference]
         if book.ours:
             kept, revision = book.ours[0]
             number, state = clean(kept.order_id), clean(kept.state)
@@ -215,14 +214,16 @@ class NordPoolApi:
 
         # One that was cancelled before we sent anything is not ours.
         since = order.first_sent
-        if order.replaces is None:
+        if order.reference is None:
             gone = [o for o in book.cancelled if since and (not o.modified or o.modified > since)]
         else:
-            gone = [each for each in book.cancelled if each.order_id == order.replaces]
+            gone = [each for each in book.cancelled if each.order_id == order.reference]
         if gone:
-            return replace(self._conflict(gone[-1], "cancelled"), gone=True, mark=book.mark)
-        if order.replaces is not None:
-            return seen("conflict", f"order {order.replaces} is gone from the exchange", gone=True)
+            return replace(self._conflict(gone[-1], "cancelled"), gone="cancelled", mark=book.mark)
+        if order.reference is not None:
+            return seen(
+                "conflict", f"order {order.reference} is gone from the exchange", gone="lost"
+            )
         return seen("absent")
 
     def _conflict(self, found: AnyOrder, verb: str) -> Answer:

@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass, field
-from decimal import ROUND_HALF_EVEN, Decimal
+from decimal import ROUND_FLOOR, ROUND_HALF_EVEN, Decimal
 from typing import Any
 
 import numpy as np
@@ -74,5 +74,8 @@ def _blocks(
             assert price is not None
             curve = StepCurve(np.empty(0), np.array([float(curve(price))]))
     levels = curve.levels - float(multiple(held_mw, rules.lot, ROUND_HALF_EVEN))
+    if held_mw < 0 and portfolio.max_sell_mw is not None:  # what is sold already counts
+        left = multiple(max(portfolio.max_sell_mw + held_mw, 0), rules.lot, ROUND_FLOOR)
+        levels = levels.clip(-float(left))
     residual = StepCurve(curve.breakpoints, levels if rules.sells else levels.clip(0))
     return to_blocks(residual, rules, portfolio, usual)

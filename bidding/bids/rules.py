@@ -105,6 +105,8 @@ def _desk_limits(
             yield f"a position of {most:g} MW is above max_load_mw"
         if sold and least < desk.min_load_mw - slack:
             yield f"a position of {least:g} MW is below min_load_mw"
+        if sold and desk.max_sell_mw is not None and least < -desk.max_sell_mw - slack:
+            yield f"a position of {least:g} MW is beyond max_sell_mw"
     elif not bid.auction.is_intraday:
         if desk.max_load_mw is not None and bought > Decimal(str(desk.max_load_mw)):
             yield f"{bought} MW is above max_load_mw"

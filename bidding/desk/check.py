@@ -91,9 +91,9 @@ def _other_name(desk: Desk, due: DueBid) -> str | None:
     day = due.auction.day
     for name in sorted(desk.store.portfolios_on(day) - desk.schedule.portfolios.keys()):
         for slot, events in desk.store.events_since(day, name).items():
-            if slot.day == day and (order := events.live or events.unanswered):
-                meters = desk.store.load(order.intent.revision).draft.bid.portfolio.meters
-                if set(meters) & set(due.portfolio.meters):
+            if slot.day == day and (events.live or events.unanswered):
+                old = desk.due_bid(slot, events)
+                if old and old.portfolio.bids_for_the_same_load(due.portfolio):
                     return f"{slot} was bid for the same meters, and is no longer in the settings"
     return None
 

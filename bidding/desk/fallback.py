@@ -4,7 +4,7 @@ import numpy as np
 
 from stepbid.bidding.bids.blocks import Bid
 from stepbid.bidding.bids.drafting import write_files
-from stepbid.bidding.bids.residual import Position, period_fields
+from stepbid.bidding.bids.residual import period_fields
 from stepbid.bidding.bids.revisions import Draft, hash_of
 from stepbid.bidding.desk.last_good import LOOK_BACK_DAYS, find_last_good
 from stepbid.bidding.desk.ports import Desk
@@ -36,11 +36,10 @@ def _draft(desk: Desk, due: DueBid) -> Draft:
     portfolio, auction = due.portfolio, due.auction
     if (last_good := find_last_good(desk, due)) is None:
         raise TooLittleHistoryError(f"there was no good bid in the last {LOOK_BACK_DAYS} days")
-    old, position = desk.store.load(last_good.revision).draft, Position()
-    if portfolio.other_volume == "net":
-        position = read_position(desk, due, NOTHING, old.size_mw)
-    for reason in (holds | position.holds).values():
-        raise StepbidError(reason)
+    old = desk.store.load(last_good.revision).draft
+    position = read_position(desk, due, NOTHING, old.size_mw)
+    if holds or position.is_unknown:
+        raise StepbidError("; ".join((holds | position.holds).values()))
 
     periods = []
     for index, record in enumerate(last_good.periods):
@@ -61,7 +60,7 @@ def _draft(desk: Desk, due: DueBid) -> Draft:
         "listing": auction.listing,
         "inputs_hash": hash_of("fallback", last_good.revision),
         "periods": periods,
-        "holds": {},
+        "holds": position.holds,
         "notes": [label],
         "main_notes": [],
         "files": write_files(bid, desk.formats(auction.rules)),

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from datetime import date, datetime
-from functools import cached_property
+from functools import cached_property, lru_cache
 from pathlib import Path
 from typing import Protocol, TypeVar
 
@@ -94,10 +94,14 @@ class Desk:
         return transport if isinstance(transport, Exchange) else None
 
     def transport_to(self, address: Address, portfolio: Portfolio) -> Transport:
-        """An exchange's table may have been renamed: its own ids will show if it is another."""
-        transport = self.transports.get(address.transport or "")
-        if transport := transport or (self.exchange_of(portfolio) if address.auction_id else None):
-            return transport
+        """Its table may have been renamed. One that can be read back will show if it is another."""
+        if address.transport and address.transport in self.transports:
+            return self.transports[address.transport]
+        renamed = self.transports.get(portfolio.transport or "")
+        if address.auction_id and isinstance(renamed, Exchange):
+            return renamed
+        if renamed and not address.auction_id and getattr(renamed, "reads_back", False):
+            return renamed
         raise TransportError(f'it went by "{address.transport}", which the settings no longer have')
 
     def read_back(self, draft: Draft) -> Bid:
@@ -112,9 +116,18 @@ class Desk:
             return due.as_known(events)
         if (sent := events.last("committed", *TAKEN)) is None:
             return None
-        bid = self.store.load(sent.intent.revision).draft.bid
-        portfolio = bid.portfolio.model_copy(update={"transport": None})
-        return DueBid(portfolio, bid.auction, self.settings.schedule, scheduled=False, retired=True)
+        return self._retired(sent.intent.revision)
+
+    @cached_property
+    def _retired(self) -> Callable[[int], DueBid]:
+        @lru_cache(4096)
+        def as_it_was_sent(revision: int) -> DueBid:
+            bid = self.store.load(revision).draft.bid
+            portfolio = bid.portfolio.model_copy(update={"transport": None})
+            timing = self.settings.schedule
+            return DueBid(portfolio, bid.auction, timing, scheduled=False, retired=True)
+
+        return as_it_was_sent
 
     def bids_between(self, start: datetime, end: datetime) -> list[tuple[DueBid, Events]]:
         """By gate: the scheduled bids in this span, and all that anyone has begun from `start`."""
@@ -124,6 +137,11 @@ class Desk:
             events = begun.pop(due.slot, Events())
             bids.append((due.as_known(events), events))
         for slot, events in begun.items():
-            if (other := self.due_bid(slot, events)) and other.gate >= start:
+            other = self.due_bid(slot, events)
+            # A name that we do not know may be that of another settings file on this store.
+            if other and other.gate >= start and (not other.retired or self._was_renamed(other)):
                 bids.append((other, events))
         return sorted(bids, key=lambda pair: (pair[0].gate, pair[0].slot))
+
+    def _was_renamed(self, retired: DueBid) -> bool:
+        return any(map(retired.portfolio.bids_for_the_same_load, self.settings.portfolios))

@@ -138,7 +138,7 @@ def _traded(
         cleared = Bought.by_clearing(earlier.sent, prices, day)
     try:
         results = list(_results(desk, due, earlier))
-        is_silent = not any(len(each.ours) for each in results)
+        is_silent = earlier.events.live and not any(len(each.ours) for each in results)
         if is_silent and not earlier.auction.is_intraday and cleared.least_mw.max() > 0:
             raise UnknownPositionError(f"the exchange gives no result for the {name} order")
     except (UnknownPositionError, TransportError) as error:
@@ -154,8 +154,6 @@ def _traded(
 def _results(desk: Desk, due: DueBid, earlier: EarlierBid) -> Iterator[Trades]:
     """From every address that an order set out for, as one may have arrived unseen."""
     events, name = earlier.events, earlier.auction.name
-    if events.unanswered:
-        raise UnknownPositionError(f"it is not known yet whether the {name} order arrived")
     sent = defaultdict[tuple[str | None, str | None], list[Draft]](list)
     for number in sorted({event.intent.revision for event in events.all("committed", *TAKEN)}):
         draft, address = desk.store.load(number).draft, events.address(number)

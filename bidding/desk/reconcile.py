@@ -105,10 +105,10 @@ class Reconciler:
         is_last_look = seen_at >= due.gate
         about = (events.live_at(address) or last_send).intent
 
-        def note(now: Events, stop: Event | None) -> Event | None:
+        def note(newest: Events, stop: Event | None) -> Event | None:
             # A step that began meanwhile has seen for itself, and one that is due will.
-            talked = now.last(*CLAIMS, after=events.in_order[-1].id)
-            if talked or now.unanswered or steps.is_to_be_asked(now, address):
+            talked = newest.last(*CLAIMS, after=events.in_order[-1].id)
+            if talked or newest.unanswered or steps.is_to_be_asked(newest, address):
                 return None
             return steps.event_of("differs", self._desk.clock(), about)
 

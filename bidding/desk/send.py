@@ -6,6 +6,7 @@ becomes irreversible. If no answer follows, the next step is to ask, and never t
 
 from collections.abc import Iterator
 from contextlib import suppress
+from dataclasses import replace
 from datetime import timedelta
 
 from stepbid.bidding.bids.formats import CancellingFormat
@@ -27,13 +28,26 @@ from stepbid.bidding.errors import (
 )
 from stepbid.bidding.market.auctions import DAY, in_words
 from stepbid.bidding.orders import policy, steps
-from stepbid.bidding.orders.events import CLAIMS, CREATE, TAKEN, Event, Events, Intent, Kind
+from stepbid.bidding.orders.events import CLAIMS, TAKEN, Address, Event, Events, Intent, Kind
 from stepbid.bidding.orders.schedule import DueBid
 from stepbid.bidding.orders.steps import GATE_MARGIN, event_of, next_step
-from stepbid.bidding.orders.transport import Answer, Exchange, Order, Receipt
+from stepbid.bidding.orders.transport import (
+    CREATE,
+    Answer,
+    Exchange,
+    Gone,
+    Order,
+    Receipt,
+    Transport,
+)
 
 STILL_ASKED = timedelta(hours=12)  # after its gate
 _MOST_STEPS = 6
+_GONE = "the other side no longer has the order"
+_GONE_WITH_IT = (
+    "a rejected revision arrived late and was withdrawn, which also withdrew the one that stood. "
+    "No order is live"
+)
 _ERROR_FLAGS: dict[str, type[Exception] | tuple[type[Exception], ...]] = {
     "changed": ChangedFileError,
     "called_off": CalledOffError,
@@ -120,6 +134,8 @@ class _Step:
         self._is_exchange = isinstance(transport, Exchange)
         self._reads_back = getattr(transport, "reads_back", False) is True
         order = self._order(revision, events)
+        if address.transport not in desk.transports and not self._is_exchange:
+            _require_known_there(transport, order, address)
         if self._claim.kind == "asking":
             return _as_answer(transport.find(order) or Answer("absent"))
         if not order.withdrawal:
@@ -148,9 +164,12 @@ class _Step:
         }
         cleared = max((e.id for e in events.at(address, "withdrawn", "conflict")), default=0)
         since = [event for event in sends if event.id > cleared]
-        files = draft.files_to_send
+        files, maybe_there = (
+            draft.files_to_send,
+            [sent[n] for n in sorted({e.intent.revision for e in since})],
+        )
         if withdrawal:
-            files = dict(self._notice(revision, [sent[e.intent.revision] for e in since]))
+            files = dict(self._notice(revision, maybe_there))
         tries = [event for event in events.all("committed") if event.intent == self._intent]
         conflict, live = events.last("conflict"), events.live_at(address)
         # The hash keeps apart two stores that both have a revision of this number.
@@ -164,9 +183,11 @@ class _Step:
             withdrawal=withdrawal,
             files={revision.file_name(suffix): content for suffix, content in files.items()},
             earlier_try=tries[-1].text if tries else None,
-            sent_before=sent,
+            sent_before=maybe_there,
             first_sent=since[0].at if since else None,
-            replaces=live.data.get("reference", "") if live else None,
+            replaces=live is not None,
+            reference=live.data.get("reference") if live else None,
+            ever_sent=sent,
             beside_others=self._due.portfolio.other_volume == "ignore"
             or bool(conflict and events.last("approved", after=conflict.id)),
             commit=self._commit,
@@ -195,7 +216,9 @@ class _Step:
                     "that can be seen, so no more are made. Check the exchange"
                 )
             self._require_open()
-            return event_of("committed", now, self._intent, note, self._due.lease(now))
+            return event_of(
+                "committed", now, self._intent, note, self._due.lease(now), create=note == CREATE
+            )
 
         self._desk.store.append(self._due.slot, commit)
         self._require_open()  # the store may have been slow
@@ -224,7 +247,9 @@ class _Step:
                 kind,
                 now,
                 intent,
-                answer.detail or "it is no longer there" * gone,
+                _GONE_WITH_IT
+                if gone and kind == "withdrawn"
+                else answer.detail or _GONE * bool(gone),
                 until,
                 reference=answer.reference,
                 doubles=answer.doubles or None,
@@ -236,7 +261,7 @@ class _Step:
 
         self._desk.store.append(self._due.slot, answered)
 
-    def _meaning(self, answer: Answer, events: Events) -> tuple[Kind, Intent, bool]:
+    def _meaning(self, answer: Answer, events: Events) -> tuple[Kind, Intent, Gone | None]:
         """The event's kind, what it is about, and whether an order that was live has gone."""
         kind: Kind = answer.outcome
         intent, live = self._intent, events.live_at(events.address(self._intent.revision))
@@ -244,13 +269,17 @@ class _Step:
             seen = kind, answer.revision, answer.doubles or None, answer.others or None
             was = live and (live.kind, live.revision, *map(live.data.get, ("doubles", "others")))
             return (
-                ("absent", intent, False) if seen == was else (kind, Intent(answer.revision), False)
+                ("absent", intent, None) if seen == was else (kind, Intent(answer.revision), None)
             )
         if intent.withdrawal and kind in ("delivered", "accepted"):
-            return "withdrawn", intent, False
+            return (
+                "withdrawn",
+                intent,
+                "lost" if policy.loses_the_standing_bid(events, intent) else None,
+            )
         was_taken = bool(live and live.intent == intent and live.kind != "pending")
         if was_taken and self._claim.kind == "asking" and kind in ("absent", "refused"):
-            return "conflict", intent, True
+            return "conflict", intent, "lost"
         return kind, intent, answer.gone
 
     def _record_error(self, error: Exception) -> None:
@@ -263,11 +292,18 @@ class _Step:
 
         def failure(events: Events, stop: Event | None) -> Event | None:
             now = self._desk.clock()
-            until = steps.retry_at(self._due, events, now, asked_seconds)
+            until = steps.retry_at(self._due, events, now, asked_seconds, routine=flags["routine"])
             event = event_of("error", now, self._intent, text, until, **flags)
             return event if self._is_ours(events) else None
 
         self._desk.store.append(self._due.slot, failure)
+
+
+def _require_known_there(transport: Transport, order: Order, address: Address) -> None:
+    """A table with a new name is the same gateway only if it knows what went by the old one."""
+    placed = replace(order, key=order.key.removesuffix("-withdraw"), withdrawal=False)
+    if transport.find(placed) is None:
+        raise TransportError(f'it went by "{address.transport}", which the settings no longer have')
 
 
 def _as_answer(reply: object) -> Answer:

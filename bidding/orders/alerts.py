@@ -8,7 +8,7 @@ from datetime import datetime
 from stepbid.bidding.bids.revisions import hash_of
 from stepbid.bidding.market.auctions import in_words
 from stepbid.bidding.orders import policy, steps
-from stepbid.bidding.orders.events import TAKEN, Event, Events
+from stepbid.bidding.orders.events import ANSWERS, TAKEN, Event, Events
 from stepbid.bidding.orders.schedule import DueBid
 from stepbid.bidding.orders.status import (
     GRACE,
@@ -60,6 +60,8 @@ def _events(due: DueBid, events: Events) -> Iterator[tuple[str, str, object]]:
             yield event.kind, event.text, event.intent
         elif event.kind in TAKEN and (others := event.data.get("others")):
             yield "conflict", others, others
+        elif event.kind == "withdrawn" and "gone" in event.data:
+            yield "conflict", event.text, event.intent
         elif event.kind == "failed":
             cause = re.sub(r"\d+", "", event.text)  # its times change with every try
             yield "failed", event.text, (cause, event.at >= due.due_at)
@@ -73,7 +75,7 @@ def _events(due: DueBid, events: Events) -> Iterator[tuple[str, str, object]]:
             yield "fallback", event.text, event.revision
         elif event.kind == "sending" and not event.intent.withdrawal:
             holds = events.summary(event).holds
-            is_first = event.text != steps.PUT_RIGHT
+            is_first = "again" not in event.data
             if event.text == policy.UNDECIDED or (
                 is_first and holds and not events.last("approved")
             ):
@@ -93,8 +95,17 @@ def _risks(
     if first := failure(due, events, now):
         text = steps.errors_in_a_row(events)[-1].text
         yield "failing", f"since {in_words(first.at)}: {text.rstrip('.')}. {gate}.", first.id
+    unread = [error for error in steps.errors_in_a_row(events) if "routine" in error.data]
+    if (
+        events.live
+        and len(unread) > 1
+        and events.last("error", *ANSWERS) == unread[-1]
+        and now >= unread[0].at + GRACE
+    ):
+        yield "unread", f"its order cannot be read back: {unread[-1].text}", unread[0].id
     if over := over_limit(due, events, now):
-        yield "unwanted", f"{over}. Refit or withdraw it. {gate}.", over
+        advice = "Withdraw it" if due.retired else "Refit or withdraw it"
+        yield "unwanted", f"{over}. {advice}. {gate}.", over
     if state == "stopped" and events.live and _is_astray(events, events.live):
         text = f"revision {events.live.revision} has arrived late, and {detail}"
         yield "unwanted", f"{text}. Resume, to let stepbid put that right. {gate}.", events.live.id

@@ -96,13 +96,19 @@ class CrossCheck:
     def day(self) -> Auction:
         return self.auction.whole_day
 
-    def compare(self, known_other_mw: Floats) -> Comparison:
-        """Raises if the booked position is in another unit, or has the other sign."""
+    def compare(self, known_other_mw: Floats, *, relied_on: bool) -> Comparison:
+        """Raises if the booked position is in another unit, or has the other sign.
+
+        `relied_on` says that an earlier bid bought less for the other volume that it knew of.
+        """
         day, (least, most) = self.day, self.range()
         booked = self.booked.mean_over(*day.edges)
         booked = np.where(np.isnan(booked), least + known_other_mw, booked)
         for other in known_other_mw, 0 * known_other_mw:
             if not self._is_off(excess := self._excess(booked - other)).any():
+                if relied_on and self._is_off((known_other_mw - other).clip(0)).any():
+                    reason = "the position no longer has the other volume that was booked before"
+                    return Comparison(booked.clip(least, most), known_other_mw, "unbooked", reason)
                 return Comparison((booked - other - excess).clip(least, most), other + excess)
 
         off = self._is_off(excess := self._excess(booked - known_other_mw))
@@ -154,13 +160,18 @@ class CrossCheck:
 
     def _is_scaled(self, booked: Floats, other: Floats, factor: float) -> bool:
         """Whether undoing the factor mends most periods that differ, and spoils few others."""
-        off = self._is_off(self._excess(booked - other)).sum()
+        off, own = self._is_off(self._excess(booked - other)), np.abs(self.range()).max(axis=0)
         rounding = np.clip(1 / abs(factor), 1, 4)  # the table's own grows as we scale it up
-        # The other volume may have been read from this same table.
-        return any(
-            self._is_off(self._excess(mended) / rounding).sum() <= (1 - _MOST) * off
-            for mended in (booked / factor - other, (booked - other) / factor)
-        )
+        # The other volume may have been read from this same table, and so be scaled already.
+        for scaled, mended in (
+            (own + other, booked / factor - other),
+            (own, (booked - other) / factor),
+        ):
+            # Where nothing was traded, a large factor would explain any volume away.
+            is_left = self._is_off(self._excess(mended) / rounding) | (off & ~self._is_off(scaled))
+            if is_left.sum() <= (1 - _MOST) * off.sum():
+                return True
+        return False
 
     def range(self, auctions: int | None = None) -> tuple[Floats, Floats]:
         """The least and the most that the first so many auctions bought, by default all."""

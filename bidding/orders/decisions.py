@@ -25,36 +25,51 @@ class EarlierBid(NamedTuple):
 def bound_by_decisions(
     position: Position, auction: Auction, earlier: Iterable[EarlierBid]
 ) -> Position:
-    """Decided periods are left alone. If that is all of them, the whole bid waits for a person."""
-    decided = _decided_periods(auction, earlier)
-    who = "; ".join(dict.fromkeys(decided.values()))
-    if len(decided) == len(auction.periods):
-        hold = f"{who}, and this bid would undo that. Approve it only if that no longer holds"
-        return replace(position, holds=position.holds | {"decision": hold})
-    notes = (f"{len(decided)} periods are left alone, as {who}",) * bool(decided)
-    return replace(position, left_alone=decided, notes=position.notes + notes)
+    """Adjusted periods are left alone. After a stop, or if all are, the bid waits for a person."""
+    stops, adjustments = _decisions(earlier)
+    left_alone = _adjusted_periods(adjustments, auction)
+    who = list(dict.fromkeys(left_alone.values()))
+    if len(left_alone) == len(auction.periods):
+        stops, left_alone = stops + who, {}
+    holds, notes = position.holds, position.notes
+    if stops:
+        advice = "this bid would undo that. Approve it only if that no longer holds"
+        holds = holds | {"decision": f"{'; '.join(stops)}, and {advice}"}
+    if left_alone:
+        notes += (f"{len(left_alone)} periods are left alone, as {'; '.join(who)}",)
+    return replace(position, holds=holds, notes=notes, left_alone=left_alone)
 
 
-def _decided_periods(auction: Auction, earlier: Iterable[EarlierBid]) -> dict[int, str]:
-    """By index: who did what."""
-    decided: dict[int, str] = {}
+def _decisions(earlier: Iterable[EarlierBid]) -> tuple[list[str], list[Draft]]:
+    """The stops that still stand, in words, and the adjusted revisions that do."""
+    stops, adjustments = list[str](), list[Draft]()
     for bid in earlier:
         name, events = bid.auction.name, bid.events
-        stopped = events.last("rejected", "withdraw", "conflict")
-        if stopped and not events.last("approved", after=stopped.id):
-            what = f"the {name} bid ended in a conflict ({stopped.text})"
-            if stopped.actor:
-                what = f"{stopped.actor} {_DID[stopped.kind]} the {name} bid ({stopped.text})"
-            decided = dict.fromkeys(range(len(auction.periods)), what)
-            continue
+        # An approval lifts what its hold named, and no more.
         if any("decision" in approval.data.get("holds", ()) for approval in events.all("approved")):
-            decided = {}  # a person was asked, and has let it go
+            named_all = len(_adjusted_periods(adjustments, bid.auction)) == len(bid.auction.periods)
+            stops, adjustments = [], [] if named_all else adjustments
+        stop, drafts = events.standing_stop, [bid.sent, bid.latest]
+        if stop and events.live and stop.kind == "rejected" and events.summary(stop).adjusters:
+            # To reject an adjustment is to keep the order that is live.
+            is_latest = bool(events.latest and events.latest.revision == stop.revision)
+            stop, drafts = None, drafts[:1] if is_latest else drafts
+        if stop and stop.actor:
+            stops.append(f"{stop.actor} {_DID[stop.kind]} the {name} bid ({stop.text})")
+        elif stop:
+            stops.append(f"the {name} bid ended in a conflict ({stop.text})")
         # An adjustment that awaits approval counts, as does one that a refit has yet to replace.
-        for draft in bid.sent, bid.latest:
-            if draft and draft.origin == "adjusted":
-                what = f"{' and '.join(draft.adjusters)} adjusted the {name} bid"
-                decided |= dict.fromkeys(_periods_named(draft, auction), what)
-    return decided
+        adjustments += [draft for draft in drafts if draft and draft.origin == "adjusted"]
+    return stops, adjustments
+
+
+def _adjusted_periods(adjustments: Iterable[Draft], auction: Auction) -> dict[int, str]:
+    """By index: who adjusted which bid."""
+    return {
+        index: f"{' and '.join(draft.adjusters)} adjusted the {draft.auction} bid"
+        for draft in adjustments
+        for index in _periods_named(draft, auction)
+    }
 
 
 def _periods_named(draft: Draft, auction: Auction) -> list[int]:

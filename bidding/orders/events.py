@@ -47,8 +47,6 @@ CLAIMS: tuple[Kind, ...] = ("asking", "sending")
 TAKEN: tuple[Kind, ...] = ("pending", "delivered", "accepted")
 ANSWERS: tuple[Kind, ...] = (*TAKEN, "absent", "withdrawn", "refused", "conflict")
 MAX_REASON = 1000
-CREATE = "a new order"
-"""The text of a `committed` event that may add an order at an exchange, and not replace one."""
 
 
 DESK = Slot("", "", date(1970, 1, 1))
@@ -176,6 +174,16 @@ class Events:
         """A send that may have arrived or not."""
         last = self.last("committed", *ANSWERS)
         return last if last and last.kind == "committed" else None
+
+    @cached_property
+    def standing_stop(self) -> Event | None:
+        """The last time that a person said no, unless one has approved a revision since.
+
+        An order that was cancelled or changed at the exchange counts. One that it lost does not.
+        """
+        stops = self.all("rejected", "withdraw", "conflict")
+        stop = next((each for each in reversed(stops) if each.data.get("gone") != "lost"), None)
+        return None if stop is None or self.last("approved", after=stop.id) else stop
 
     @cached_property
     def stopped_by_a_person(self) -> bool:

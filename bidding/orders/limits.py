@@ -73,6 +73,11 @@ def _derived_limits(draft: Draft, bid: Bid) -> Holds:
     if desk.max_sell_mw is None and sold > MARGIN * span + lot:
         yield _unusual(f"sell {sold:,.1f} MW", f"{span:,.1f} MW", "max_sell_mw")
 
+    # A position far beyond the load may be misread, and then so is the order that unwinds it.
+    largest = max(abs(record.position_mw or 0) for record in draft.periods)
+    if any(bid.ladders) and largest > max(MARGIN * span, desk.max_load_mw or 0) + lot:
+        yield _unusual(f"trade on a position of {largest:,.1f} MW", f"{span:,.1f} MW", "")
+
     # A flexible load may run all day if power is free. It does not at the usual price or above,
     # and a bound on the MWh bought there is also one on the money.
     price = Decimal(str(seen.usual_price))

@@ -3,6 +3,7 @@
 from datetime import datetime
 
 from stepbid.bidding.bids.holds import NEVER_SENT, ONLY_IF_APPROVED
+from stepbid.bidding.history.findings import WRONG_HISTORY
 from stepbid.bidding.orders import limits
 from stepbid.bidding.orders.events import TAKEN, Address, Event, Events, Intent
 from stepbid.bidding.orders.schedule import DueBid
@@ -128,6 +129,16 @@ def _standing(due: DueBid, events: Events) -> Event | None:
     return None
 
 
+def loses_the_standing_bid(events: Events, withdrawal: Intent) -> bool:
+    """Whether taking back a rejected revision also takes an earlier one that was to stand."""
+    address = events.address(withdrawal.revision)
+    arrived = {e.revision for e in events.at(address, *TAKEN) if not e.intent.withdrawal}
+    standing = (
+        e for e in events.all("drafted") if e.revision in arrived and not ended_by(events, e)
+    )
+    return bool(events.last("rejected", revision=withdrawal.revision)) and any(standing)
+
+
 def _withdrawal(events: Events, cause: Event, revision: int) -> Intent | None:
     """Unless the other side has answered one since its cause."""
     since = max(event.id for event in (cause, *events.all("withdraw")))
@@ -141,8 +152,7 @@ def is_settled(due: DueBid, events: Events) -> bool:
     """Whether the gate may close on it as it is: a bid is in, or a person wants none."""
     if events.live:
         return events.live.kind != "pending"
-    stopped = events.last("rejected", "withdraw", "conflict")
-    if stopped and not events.last("approved", after=stopped.id) and not events.unanswered:
+    if events.standing_stop and not events.unanswered:
         return True
     held = holds(due, events)
     if "decision" in held and not events.last_approval:
@@ -224,6 +234,10 @@ def falls_back(due: DueBid, events: Events) -> bool:
         or events.unanswered
         or events.stopped_by_a_person
     ):
+        return False
+    # With sound history, a bid for nothing may be right, and a whole day's load would be wrong.
+    held = holds(due, events).keys()
+    if "empty" in held and not held & WRONG_HISTORY:
         return False
     # It is tried once, and never over a person's own version: they have said what they want.
     only_fits = all(event.data["origin"] == "fit" for event in events.all("drafted"))

@@ -17,7 +17,7 @@ from stepbid.config.markets import Rules
 from stepbid.config.portfolio import Portfolio
 from stepbid.solver.arrays import Floats
 
-_ABSURD = 100  # times the largest load
+_ABSURD = 10  # times the largest load
 _SAY_WHOSE = "Set `other_volume` to say whose it is"
 
 
@@ -54,18 +54,19 @@ def intraday_position(
 ) -> Position:
     """A replay has no `earlier` bids. Arrays cover the whole day, until the last lines."""
     auction, day = check.auction, check.day
-    _require_every_period(check.booked, auction)
     sent = [each.sent for each in earlier if each.sent]
     rule = _whose(portfolio, earlier, sent)
 
     known = _other_volume(sent[-1], day) if sent else np.zeros(len(day.periods))
-    own, other, hold, reason = check.compare(known)
+    _require_every_period(check, known)
+    own, other, hold, reason = check.compare(known, relied_on=rule != "ignore")
     managed, holds = own + other * (rule == "net"), {}
     mw = own + other * (rule != "ignore")
     if hold == "unbooked" and check.is_certain:
         holds[hold] = f"{reason}. This bid goes by the exchange's trades"
     elif hold == "unbooked":
         holds[hold], mw = reason, in_periods(check.booked, day)
+    # An approval earlier in the day covers only the volume that it saw, so the setting decides.
     elif hold == "others" and portfolio.other_volume == "hold" and _bids_day_ahead(portfolio):
         holds[hold] = f"{reason}. Approving this bid trades it as ours. {_SAY_WHOSE}"
         managed, mw = own, own + other
@@ -133,11 +134,17 @@ def _other_volume(draft: Draft, day: Auction) -> Floats:
     return in_periods(Readings(*draft.bid.auction.edges, mw), day)
 
 
-def _require_every_period(booked: Readings, auction: Auction) -> None:
-    if (missing := np.isnan(booked.mean_over(*auction.edges))).any():
-        first = in_words(auction.periods[int(missing.argmax())].start)
+def _require_every_period(check: CrossCheck, known_other_mw: Floats) -> None:
+    """A table may lack a row only where the exchange confirms that nothing was traded."""
+    auction, first = check.auction, -len(check.auction.periods)
+    missing = np.isnan(check.booked.mean_over(*auction.edges))
+    if check.bought and check.is_certain:
+        volumes = np.array([check.range()[0], known_other_mw, check.traded_by_others_mw])
+        missing &= np.abs(volumes[:, first:]).max(axis=0) > 0
+    if missing.any():
+        start = in_words(auction.periods[int(missing.argmax())].start)
         raise UnknownPositionError(
-            f"the platform has none for {missing.sum()} periods, from {first}"
+            f"the platform has none for {missing.sum()} periods, from {start}"
         )
 
 

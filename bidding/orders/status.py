@@ -69,7 +69,9 @@ def failure(due: DueBid, events: Events, now: datetime) -> Event | None:
 
 def is_gone(events: Events) -> bool:
     """Whether the other side has dropped an order that it had taken, and nobody has acted since."""
-    last = events.last(*TAKEN, "conflict", "refused", "approved", "rejected", "withdraw")
+    last = events.last(
+        *TAKEN, "withdrawn", "conflict", "refused", "approved", "rejected", "withdraw"
+    )
     return bool(last and last.data.get("gone"))
 
 
@@ -181,4 +183,6 @@ def _ended(events: Events, event: Event) -> Status:
         return Status("withdrawn" if done.kind == "withdrawn" else "withdrawing", done.text)
     who = f"by {event.actor}: " if event.actor else ""
     stands = f" Revision {events.live.revision} stands." if events.live else ""
+    if (lost := events.last("withdrawn", after=event.id)) and is_gone(events):
+        stands = f" Then {lost.text}."
     return Status(event.kind, f"{who}{event.text.rstrip('.')}.{stands}")

@@ -7,7 +7,6 @@ from stepbid.bidding.orders import policy
 from stepbid.bidding.orders.events import (
     ANSWERS,
     CLAIMS,
-    CREATE,
     TAKEN,
     Address,
     Event,
@@ -18,7 +17,6 @@ from stepbid.bidding.orders.events import (
 from stepbid.bidding.orders.schedule import DueBid
 
 GATE_MARGIN = timedelta(seconds=1)
-PUT_RIGHT = "the other side holds something else"
 MOST_CREATES = 10
 _QUICK_CREATES = 6  # the rest are spread over the time to the gate
 _READ_BACK_EVERY = timedelta(minutes=10)
@@ -42,9 +40,15 @@ def next_step(due: DueBid, events: Events, now: datetime, stop: Event | None) ->
     if not stop and now < due.gate - GATE_MARGIN and (intent := to_send(due, events, now)):
         if not intent.withdrawal and not events.live and now < _next_create_at(due, events):
             return _routine_question(events, now, until)
-        why = "the withdrawal" if intent.withdrawal else _reason(due, events, intent, now)
+        is_new = not intent.withdrawal and not events.last(*TAKEN, revision=intent.revision)
+        why = (is_new and policy.reason_to_send(due, events, now)) or "to put the other side right"
+        why = "the withdrawal" if intent.withdrawal else why
         address = policy.address_for(due, events, intent.revision)
-        return event_of("sending", now, intent, why, until, address=address) if address else None
+        return (
+            event_of("sending", now, intent, why, until, address=address, again=not is_new)
+            if address
+            else None
+        )
     return _routine_question(events, now, until)
 
 
@@ -61,12 +65,6 @@ def to_send(due: DueBid, events: Events, now: datetime) -> Intent | None:
     intent = policy.wanted(due, events, now)
     has_a_way = intent and (due.portfolio.transport or events.last("committed", revision=intent[0]))
     return intent if has_a_way else None
-
-
-def _reason(due: DueBid, events: Events, intent: Intent, now: datetime) -> str:
-    is_first = not events.last(*TAKEN, revision=intent.revision)
-    reason = is_first and policy.reason_to_send(due, events, now)
-    return reason or PUT_RIGHT
 
 
 def is_to_be_asked(events: Events, address: Address | None) -> bool:
@@ -105,7 +103,7 @@ def creates_left(events: Events) -> int:
     approved = events.last("approved")
     talk = events.all(*CLAIMS, "committed", "error", *ANSWERS, after=approved.id if approved else 0)
     return MOST_CREATES - sum(
-        event.kind == "committed" and event.text == CREATE and not _made_nothing(then)
+        "create" in event.data and not _made_nothing(then)
         for event, then in pairwise((*talk, None))
         if event
     )
@@ -123,9 +121,12 @@ def _made_nothing(then: Event | None) -> bool:
     return bool(then and (then.kind in ("refused", "committed") or then.data.get("not_taken")))
 
 
-def retry_at(due: DueBid, events: Events, now: datetime, asked_seconds: float) -> datetime:
-    """After an error: in 1, 2, 4 … 60 seconds, or as the other side asked."""
-    at = due.retry(now, len(errors_in_a_row(events)), first=1, longest=60)
+def retry_at(
+    due: DueBid, events: Events, now: datetime, asked_seconds: float, *, routine: bool
+) -> datetime:
+    """After an error: in 1, 2, 4 … 60 seconds, or as the other side asked. A question can wait."""
+    first, longest = (30, 600) if routine else (1, 60)
+    at = due.retry(now, len(errors_in_a_row(events)), first, longest)
     return max(at, due.retry(now, 0, asked_seconds, longest=600))
 
 

@@ -1,7 +1,7 @@
 """What a transport must offer, and the orders and answers that pass through it."""
 
 from collections.abc import Collection, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import datetime
 from typing import Literal, NamedTuple, Protocol, get_args, runtime_checkable
 
@@ -11,6 +11,10 @@ from stepbid.bidding.market.auctions import Auction, Listing
 from stepbid.config.portfolio import Portfolio
 
 Outcome = Literal["pending", "delivered", "accepted", "refused", "conflict"]
+Gone = Literal["cancelled", "lost"]
+"""What became of an order of ours that the other side had taken."""
+CREATE = "a new order"
+"""The note with which an exchange's transport commits to adding an order, not to changing one."""
 
 
 class Commit(Protocol):
@@ -31,16 +35,20 @@ class Order:
     """By name, the bid first. A withdrawal has a notice in its place."""
     earlier_try: str | None
     """If an earlier try got as far as `commit`, the note that it left there."""
-    sent_before: Mapping[int, bytes]
-    """By revision, every bid of ours that has ever set out for this address."""
+    sent_before: Sequence[bytes]
+    """The bids of ours that the other side may hold for this auction."""
     first_sent: datetime | None
-    """When the first was sent, since the address was last known to hold none of ours."""
-    replaces: str | None
-    """The other side's name for our order there, if one is known to have arrived."""
-    beside_others: bool
-    """Whether it may be placed although someone else has an order of another kind there."""
+    """When the first of those was sent."""
+    replaces: bool
+    """Whether one of them is known to have arrived."""
     commit: Commit
     """Call it just before the step that cannot be undone. It raises if that must not be taken."""
+    reference: str | None = None
+    """The other side's name for the one that has arrived."""
+    ever_sent: Mapping[int, bytes] = field(default_factory=dict)
+    """By revision, every bid that has set out for this address, as any may yet arrive."""
+    beside_others: bool = False
+    """Whether it may be placed although someone else has an order of another kind there."""
 
     @property
     def content(self) -> bytes:
@@ -73,8 +81,7 @@ class Answer:
     """How many more orders of ours are live."""
     others: str = ""
     """The live orders that are not ours, in words."""
-    gone: bool = False
-    """Whether an order of ours that it had taken has been cancelled, or is not there."""
+    gone: Gone | None = None
     mark: str | None = None
     """It changes whenever any of this does."""
 

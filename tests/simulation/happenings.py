@@ -63,7 +63,11 @@ def a_trader_buys(world):
 
 
 def volume_is_bought_forward(world):
-    if len(world.day) == 1 and world.now == world.auction.opens and world.platform.has_positions:
+    if (
+        len(world.day) == 1
+        and not world.store.events(world.auction.slot)
+        and world.platform.has_positions
+    ):
         world.platform.forward_mw = 15
 
 
@@ -77,6 +81,7 @@ def the_settings_change(world):
         {"max_load_mw": 20},
         {"max_daily_mwh": 500},
         {"max_sell_mw": 5},
+        {"max_daily_cost": 50_000},
         {"max_buy_price": 300},
         {"area": AREAS[world.portfolio["area"] == AREAS[0]]},
         {"review": "required"},
@@ -119,7 +124,11 @@ def an_operator_approves(world):
 def an_operator_rejects(world):
     auction, revision = world.auction, _latest(world)
     decide.reject(world.desk, revision.id, "anna", "no")
+    was_stopped = auction.is_stopped and not auction.may_go_on
     _take_back(world, [revision.id])
+    # To reject an adjustment is to keep what is live, which the page may or may not know of.
+    if revision.draft.adjusters and not was_stopped:
+        auction.may_go_on = True
     auction.wanted = auction.wanted and None
 
 
@@ -163,7 +172,7 @@ def _latest(world):
 def _take_back(world, revisions):
     auction = world.auction
     auction.taken_back += [world.curves_of(number) for number in revisions]
-    auction.is_stopped = True
+    auction.is_stopped, auction.may_go_on = True, False
     world.tell(f"took back {revisions}")
 
 

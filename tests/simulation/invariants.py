@@ -10,6 +10,7 @@ PATIENCE = timedelta(minutes=15)
 """After the last thing that happened, for stepbid to put the exchange right or raise an alert."""
 MOST_CREATES = 10
 _SLACK_MW = 0.11
+_ONLY_NEWS = {"fallback", "unreviewed", "found"}  # they do not say that an order is missing
 _FAILED_CALLS = "401", "429", "500", "not JSON", "lost request"
 
 
@@ -54,7 +55,7 @@ def _breaches(world, curves, is_approved):
     ours, everyones = exchange.bought(ROBOT), exchange.bought()
     # Once a person has had their say on the day, others' volume may be stepbid's to manage.
     may_manage = limits["other_volume"] == "net" or any(each.approved for each in world.day)
-    total_mwh, buys = 0, False
+    total_mwh, cost, buys = 0, 0, False
     for hour, points in _by_hour(world.auction, curves):
         others = everyones[hour] - ours[hour] + world.platform.forward_mw
         bought, sold = max(points[0][1], 0), max(-points[-1][1], 0)
@@ -68,10 +69,14 @@ def _breaches(world, curves, is_approved):
             yield f"a sale of {sold} MW against max_sell_mw"
         if sold and sold > ours[hour] + others * may_manage + 1:
             yield f"a sale of {sold} MW, where stepbid bought {ours[hour]:.1f}"
+        cost += max([0, *(price * mw for price, mw in points if mw > 0)])
         if any(mw > 0 and price > limits.get("max_buy_price", 1e9) for price, mw in points):
             yield "a purchase above max_buy_price"
     if buys and not is_approved and total_mwh > limits.get("max_daily_mwh", 1e9) + 1:
         yield f"{total_mwh:.0f} MWh against max_daily_mwh"
+    is_day_ahead = len(world.day) == 1 and not world.platform.forward_mw
+    if is_day_ahead and not is_approved and cost > limits.get("max_daily_cost", 1e12):
+        yield f"a cost of {cost:.0f} against max_daily_cost"
 
 
 def _is_seen(world):
@@ -84,12 +89,18 @@ def _is_seen(world):
 
 
 def _decided(world, hours):
-    decided = set()
+    """An approval in a later auction lifts a stop, and adjustments only if they cover all of it."""
+    is_stopped, adjusted = False, set()
     for earlier in world.day[:-1]:
         if earlier.approved:
-            decided = set()
-        decided |= hours if earlier.is_stopped else earlier.decided_hours
-    return decided
+            its_hours = {each["deliveryStart"] for each in earlier.sale.contracts(60)}
+            is_stopped, adjusted = False, set() if its_hours <= adjusted else adjusted
+        if not earlier.may_go_on:
+            is_stopped, adjusted = (
+                is_stopped or earlier.is_stopped,
+                adjusted | earlier.decided_hours,
+            )
+    return hours if is_stopped else adjusted
 
 
 def check(world):
@@ -116,6 +127,7 @@ def check(world):
 def _check_at_rest(world, live):
     auction, alerts = world.auction, _alerts(world)
     curves = [order["curves"] for order in live]
+    shown = [order for order in live if order["orderId"] not in (world.wire.hidden or ())]
     in_trouble = {"failing", "unread", "unwanted", "missed", "at-risk", "refused"} & alerts
     if world.is_stopped and world.now < auction.sale.gate:
         return
@@ -125,14 +137,17 @@ def _check_at_rest(world, live):
         world.is_stopped or world.wire.hidden
     ):
         in_trouble = set()
-    require(world, len(live) <= 1 or in_trouble, "two orders are live, and nobody was told")
-    shown = (order for order in live if order["orderId"] not in (world.wire.hidden or ()))
+    require(world, len(shown) <= 1 or in_trouble, "two orders are live, and nobody was told")
     is_unwanted = any(order["curves"] in auction.taken_back for order in shown)
     require(world, not is_unwanted or in_trouble, "what a person took back is live")
     if auction.wanted is not None:
         is_there = curves == [auction.wanted] * bool(auction.wanted)
-        require(world, is_there or alerts, "the exchange lacks what was decided")
-    require(world, live or alerts or auction.is_stopped, "there is no order, and nobody was told")
+        require(world, is_there or alerts - _ONLY_NEWS, "the exchange lacks what was decided")
+    require(
+        world,
+        live or alerts - _ONLY_NEWS or auction.is_stopped,
+        "there is no order, and nobody was told",
+    )
 
     events = world.store.events(auction.slot)
     due = world.desk.due_bid(auction.slot, events)

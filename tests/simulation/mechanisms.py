@@ -8,7 +8,7 @@ from stepbid.bidding.orders import alerts, steps
 from stepbid.bidding.orders.cross_check import Comparison, CrossCheck, in_periods
 
 
-def _trust_the_table(check, known_other_mw):
+def _trust_the_table(check, known_other_mw, relied_on):
     return Comparison(in_periods(check.booked, check.day), 0 * known_other_mw)
 
 

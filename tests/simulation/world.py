@@ -59,6 +59,8 @@ class Auction:
     """By the last decision, while nothing has overtaken it. Empty for no order."""
     decided_hours: set[str] = field(default_factory=set)
     is_stopped: bool = False
+    may_go_on: bool = False
+    """Whether later auctions may trade in spite of that."""
 
 
 class Instance:

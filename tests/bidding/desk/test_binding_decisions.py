@@ -66,3 +66,32 @@ def test_a_decision_that_its_author_took_back_binds_nothing(day):
 def test_a_miss_is_no_decision_and_the_next_auction_covers_it(day):
     day.start().trade("ida1")
     assert set(day.position().round()) == {10, 30}
+
+
+def test_an_approval_lifts_only_the_decision_that_its_hold_named(day):
+    day.start().bid()
+    cap(day, periods="41-60")
+    day.start(review="required").bid("ida1")
+    day.act("reject", "ida1")
+    day.bid("ida2")
+    day.act("approve", "ida2")
+    day.start(review="on-warning").trade("ida3")
+    assert (len(day.orders("ida2")), len(day.orders("ida3"))) == (1, 1)
+    assert set(day.position().iloc[40:60]) == {5}
+
+
+def test_rejecting_a_mistyped_adjustment_binds_nothing(day):
+    day.start().bid()
+    day.act("adjust", scale=0.1)
+    day.act("reject")
+    day.trade("ida1")
+    assert (any(day.volumes("ida1")), day.alerts("ida1")) == (True, [])
+
+
+def test_an_order_that_the_exchange_lost_is_a_miss_and_no_decision(day):
+    day.start().bid()
+    day.exchange.orders.clear()
+    day.close()
+    day.trade("ida1")
+    assert day.alerts() == ["conflict", "at-risk", "missed"]
+    assert set(day.position().round()) == {10, 30}

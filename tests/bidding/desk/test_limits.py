@@ -112,3 +112,19 @@ def test_a_fallback_passes_the_same_limits(day):
     day.start(max_daily_cost=1000).trade("day-ahead")
     assert (day.orders(), day.revision()["origin"]) == ([], "fallback")
     assert "max_daily_cost" in day.said()
+
+
+def test_the_limit_on_sales_counts_what_is_sold_already(day):
+    day.floor.change_load(-1)
+    day.start(min_load_mw=-50, max_sell_mw=10, model="flat").trade(*ALL)
+    assert (day.position().min(), [day.alerts(each) for each in ALL]) == (-10, [[]] * 4)
+
+
+def test_a_sound_bid_for_nothing_is_not_replaced_by_a_fallback(day):
+    history = day.floor.history
+    history.loc[history.time.dt.tz_convert("Europe/Berlin").dt.day_of_week == 1, "load"] = 0
+    day.floor.change_load(1)
+    day.start(model="last-week", auctions=["day-ahead"]).floor.tick(days=-1)
+    day.trade("day-ahead")
+    assert (len(day.floor.live_orders), day.orders()) == (1, [])
+    assert "empty" in day.revision()["holds"]

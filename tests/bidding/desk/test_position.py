@@ -3,8 +3,9 @@
 import numpy as np
 import pytest
 
+from stepbid.adapters.cli.run import bid_and_report
 from tests.desks import execute
-from tests.trading_day import POSITIONS, QUARTERS
+from tests.trading_day import DUE_AT, POSITIONS, QUARTERS
 
 
 @pytest.fixture
@@ -111,7 +112,7 @@ def test_volume_of_others_is_sold_only_on_approval(shared):
 
 @pytest.mark.parametrize(("whose", "left"), [("ignore", 80), ("net", 0)])
 def test_a_setting_says_whose_other_volume_is(shared, whose, left):
-    shared.start(other_volume=whose, max_sell_mw=200).trade("ida1")
+    shared.start(other_volume=whose, max_sell_mw=200, max_load_mw=200).trade("ida1")
     assert set((shared.position() - left).round()) == {10, 30}
     assert shared.alerts("ida1") == []
 
@@ -163,3 +164,51 @@ def test_a_bid_in_a_folder_is_cleared_at_the_published_price(day):
     day.book(bought)
     day.wait(6)
     assert len(day.floor.outbox) == 2
+
+
+@pytest.mark.parametrize(("kw", "hold"), [(2000, "position"), (200, "unusual")])
+def test_a_small_forward_in_kw_is_not_sold(day, kw, hold):
+    day.book(kw)
+    day.start(source=POSITIONS, other_volume="net", max_sell_mw=40, review="never").bid()
+    assert (day.orders(), list(day.revision()["holds"])) == ([], [hold])
+
+
+def test_netted_volume_that_drops_out_of_the_table_is_not_bought_again(day):
+    day.book(15)
+    day.start(source=POSITIONS, other_volume="net").trade("day-ahead")
+    day.book(day.position())
+    day.trade("ida1")
+    assert (day.orders("ida1"), "no longer has the other volume" in day.said("ida1")) == ([], True)
+
+
+def test_a_fallback_that_buys_on_top_of_a_forward_says_so(day):
+    day.book(15)
+    day.start(source=POSITIONS, auctions=["day-ahead"]).floor.tick(days=-1)
+    day.trade("day-ahead")
+    assert day.alerts() == ["held", "fallback", "unreviewed"]
+    assert "already has 360.0 MWh" in day.floor.alerts[-1]["message"]
+
+
+def test_a_desk_that_bids_only_intraday_goes_by_its_table(day):
+    day.start(source=POSITIONS, auctions=["ida1"]).place_for_a_trader(15)
+    day.book(20)
+    day.trade("ida1")
+    assert (set((day.position() + 5).round()), day.alerts("ida1")) == ({10, 30}, [])
+
+
+def test_a_table_needs_no_row_where_the_exchange_confirms_no_trade(day):
+    day.book(0)
+    day.start(source=POSITIONS, max_buy_price=80).trade("day-ahead")
+    day.book(day.position())
+    assert execute(day.floor.platform, "DELETE FROM positions WHERE mw = 0 RETURNING ts")
+    day.trade("ida1")
+    assert (len(day.orders("ida1")), day.alerts("ida1")) == (1, [])
+
+
+def test_an_order_that_got_no_answer_is_counted_by_its_trades(day):
+    desk = day.floor.configure(max_steps=2).desk
+    day.floor.fail("lost-reply", "POST /curveorders")
+    assert bid_and_report(desk)[0]["status"] == "sending"
+    day.floor.now = DUE_AT["ida1"]
+    assert bid_and_report(desk, "ida1")[0]["status"] == "accepted"
+    assert set(day.position().round()) == {10, 30}

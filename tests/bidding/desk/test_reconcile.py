@@ -202,3 +202,9 @@ def test_a_second_run_reports_an_order_that_has_gone(day):
     assert bid_and_report(desk)[0]["status"] == "accepted"
     day.exchange.change(day.orders()[0]["orderId"], {"curves": []}, "the exchange")
     assert (bid_and_report(desk)[0]["status"], day.orders()) == ("conflict", [])
+
+
+def test_another_settings_file_on_the_same_store_is_left_alone(day):
+    day.start().bid()
+    day.start(name="fans", meters=["fans"], transport=None, auctions=["ida3"]).wait(3)
+    assert (len(day.orders()), day.alerts()) == (1, [])
