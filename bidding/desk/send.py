@@ -9,6 +9,7 @@ from contextlib import suppress
 from dataclasses import replace
 from datetime import timedelta
 
+from stepbid.bidding.bids.blocks import Bid
 from stepbid.bidding.bids.formats import CancellingFormat
 from stepbid.bidding.bids.revisions import CANCEL_SUFFIX, Revision, Slot, hash_of
 from stepbid.bidding.desk.check import check, check_if_changed
@@ -17,43 +18,27 @@ from stepbid.bidding.desk.ports import Desk
 from stepbid.bidding.desk.position import how_it_has_moved
 from stepbid.bidding.desk.publish import export
 from stepbid.bidding.errors import (
-    AccessDeniedError,
     CalledOffError,
     ChangedFileError,
     FileError,
-    NotTakenError,
-    StepbidError,
     StoreError,
     TransportError,
 )
 from stepbid.bidding.market.auctions import DAY, in_words
 from stepbid.bidding.orders import policy, steps
-from stepbid.bidding.orders.events import CLAIMS, TAKEN, Address, Event, Events, Intent, Kind
+from stepbid.bidding.orders.answers import answer_event, as_answer, error_event
+from stepbid.bidding.orders.events import CLAIMS, TAKEN, Address, Event, Events
 from stepbid.bidding.orders.schedule import DueBid
 from stepbid.bidding.orders.steps import GATE_MARGIN, event_of, next_step
 from stepbid.bidding.orders.transport import (
     CREATE,
     Answer,
-    Exchange,
-    Gone,
     Order,
-    Receipt,
     Transport,
 )
 
 STILL_ASKED = timedelta(hours=12)  # after its gate
 _MOST_STEPS = 6
-_GONE = "the other side no longer has the order"
-_GONE_WITH_IT = (
-    "a rejected revision arrived late and was withdrawn, which also withdrew the one that stood. "
-    "No order is live"
-)
-_ERROR_FLAGS: dict[str, type[Exception] | tuple[type[Exception], ...]] = {
-    "changed": ChangedFileError,
-    "called_off": CalledOffError,
-    "denied": AccessDeniedError,
-    "not_taken": (NotTakenError, AccessDeniedError),
-}
 
 
 def ready_to_advance(desk: Desk) -> list[DueBid]:
@@ -109,7 +94,7 @@ class _Step:
 
     def __init__(self, desk: Desk, due: DueBid, claim: Event) -> None:
         self._desk, self._due, self._claim, self._intent = desk, due, claim, claim.intent
-        self._reads_back = self._is_exchange = False
+        self._reads_back = False
 
     def take(self) -> None:
         try:
@@ -131,16 +116,15 @@ class _Step:
         if (address := events.address(revision.id)) is None:
             raise CalledOffError("its address is not known yet")
         transport = desk.transport_to(address, self._due.portfolio)
-        self._is_exchange = isinstance(transport, Exchange)
         self._reads_back = getattr(transport, "reads_back", False) is True
-        order = self._order(revision, events)
-        if address.transport not in desk.transports and not self._is_exchange:
+        order = self._order(revision, events, address)
+        if address.transport not in desk.transports and not address.auction_id:
             _require_known_there(transport, order, address)
         if self._claim.kind == "asking":
-            return _as_answer(transport.find(order) or Answer("absent"))
+            return as_answer(transport.find(order) or Answer("absent"))
         if not order.withdrawal:
             self._require_fit_to_go(revision, events)
-        return _as_answer(transport.send(order))
+        return as_answer(transport.send(order))
 
     def _require_fit_to_go(self, revision: Revision, events: Events) -> None:
         """The limit check, on the file and the position as they are at this moment."""
@@ -152,33 +136,29 @@ class _Step:
         if check(desk, due, revision, how_it_has_moved(desk, due, revision.draft)):
             self._require_wanted(desk.store.events(due.slot))
 
-    def _order(self, revision: Revision, events: Events) -> Order:
-        draft, withdrawal = revision.draft, self._intent.withdrawal
-        address = events.address(revision.id)
+    def _order(self, revision: Revision, events: Events, address: Address) -> Order:
+        draft, withdrawal, bid = revision.draft, self._intent.withdrawal, revision.draft.bid
         sends = [e for e in events.at(address, "committed", *TAKEN) if not e.intent.withdrawal]
-        sent = {
+        ever_sent = {
             number: (
-                revision if number == revision.id else self._desk.store.load(number)
-            ).draft.content
+                draft if number == revision.id else self._desk.store.load(number).draft
+            ).content
             for number in sorted({event.intent.revision for event in sends})
         }
         cleared = max((e.id for e in events.at(address, "withdrawn", "conflict")), default=0)
         since = [event for event in sends if event.id > cleared]
-        files, maybe_there = (
-            draft.files_to_send,
-            [sent[n] for n in sorted({e.intent.revision for e in since})],
-        )
-        if withdrawal:
-            files = dict(self._notice(revision, maybe_there))
+        maybe_there = [ever_sent[n] for n in sorted({event.intent.revision for event in since})]
+        files = dict(self._notice(bid, maybe_there)) if withdrawal else draft.files_to_send
         tries = [event for event in events.all("committed") if event.intent == self._intent]
         conflict, live = events.last("conflict"), events.live_at(address)
+        is_overruled = bool(conflict and events.last("approved", after=conflict.id))
         # The hash keeps apart two stores that both have a revision of this number.
         digest = hash_of(draft.portfolio, draft.file_hashes, str(draft.created_at))[:16]
         key = f"{draft.day}-{draft.auction}-r{revision.id}-{digest}"
         return Order(
             key=f"{key}-withdraw" if withdrawal else key,
-            portfolio=draft.bid.portfolio.model_copy(update={"transport": address and address[0]}),
-            auction=draft.bid.auction,
+            portfolio=bid.portfolio.model_copy(update={"transport": address.transport}),
+            auction=bid.auction,
             revision=revision.id,
             withdrawal=withdrawal,
             files={revision.file_name(suffix): content for suffix, content in files.items()},
@@ -186,15 +166,13 @@ class _Step:
             sent_before=maybe_there,
             first_sent=since[0].at if since else None,
             replaces=live is not None,
-            reference=live.data.get("reference") if live else None,
-            ever_sent=sent,
-            beside_others=self._due.portfolio.other_volume == "ignore"
-            or bool(conflict and events.last("approved", after=conflict.id)),
             commit=self._commit,
+            reference=live.data.get("reference") if live else None,
+            ever_sent=ever_sent,
+            beside_others=is_overruled or self._due.portfolio.other_volume == "ignore",
         )
 
-    def _notice(self, revision: Revision, sent: list[bytes]) -> Iterator[tuple[str, bytes]]:
-        bid = revision.draft.bid
+    def _notice(self, bid: Bid, sent: list[bytes]) -> Iterator[tuple[str, bytes]]:
         portfolio = bid.portfolio.model_copy(update={"qse": self._due.portfolio.qse})
         yield "withdraw.txt", f"Withdraw every bid of {self._due.slot}.\n".encode()
         for each in self._desk.formats(bid.auction.rules):
@@ -240,63 +218,17 @@ class _Step:
             is_news = self._claim.kind == "sending" and answer.outcome in TAKEN
             if not is_news and not self._is_ours(events):
                 return None
-            now, (kind, intent, gone) = self._desk.clock(), self._meaning(answer, events)
-            reads_back = self._reads_back or (kind == "absent" and not self._is_exchange)
-            until = steps.ask_again_at(self._due, events, kind, now, reads_back=reads_back)
-            return event_of(
-                kind,
-                now,
-                intent,
-                _GONE_WITH_IT
-                if gone and kind == "withdrawn"
-                else answer.detail or _GONE * bool(gone),
-                until,
-                reference=answer.reference,
-                doubles=answer.doubles or None,
-                others=answer.others or None,
-                mark=answer.mark,
-                gone=gone,
-                unseen=kind == "delivered" and not self._reads_back,
-            )
+            due, claim, now = self._due, self._claim, self._desk.clock()
+            return answer_event(due, events, claim, answer, now, reads_back=self._reads_back)
 
         self._desk.store.append(self._due.slot, answered)
 
-    def _meaning(self, answer: Answer, events: Events) -> tuple[Kind, Intent, Gone | None]:
-        """The event's kind, what it is about, and whether an order that was live has gone."""
-        kind: Kind = answer.outcome
-        intent, live = self._intent, events.live_at(events.address(self._intent.revision))
-        if answer.revision is not None and Intent(answer.revision) != intent:
-            seen = kind, answer.revision, answer.doubles or None, answer.others or None
-            was = live and (live.kind, live.revision, *map(live.data.get, ("doubles", "others")))
-            return (
-                ("absent", intent, None) if seen == was else (kind, Intent(answer.revision), None)
-            )
-        if intent.withdrawal and kind in ("delivered", "accepted"):
-            return (
-                "withdrawn",
-                intent,
-                "lost" if policy.loses_the_standing_bid(events, intent) else None,
-            )
-        was_taken = bool(live and live.intent == intent and live.kind != "pending")
-        if was_taken and self._claim.kind == "asking" and kind in ("absent", "refused"):
-            return "conflict", intent, "lost"
-        return kind, intent, answer.gone
-
     def _record_error(self, error: Exception) -> None:
-        text = str(error)
-        if not isinstance(error, StepbidError):  # its words are unchecked, and may hold a secret
-            text = f"a fault in the transport: {type(error).__name__}"
-        flags = {flag: isinstance(error, kinds) for flag, kinds in _ERROR_FLAGS.items()}
-        flags["routine"] = "routine" in self._claim.data
-        asked_seconds = error.retry_seconds if isinstance(error, TransportError) else 0
-
-        def failure(events: Events, stop: Event | None) -> Event | None:
-            now = self._desk.clock()
-            until = steps.retry_at(self._due, events, now, asked_seconds, routine=flags["routine"])
-            event = event_of("error", now, self._intent, text, until, **flags)
+        def failed(events: Events, stop: Event | None) -> Event | None:
+            event = error_event(self._due, events, self._claim, error, self._desk.clock())
             return event if self._is_ours(events) else None
 
-        self._desk.store.append(self._due.slot, failure)
+        self._desk.store.append(self._due.slot, failed)
 
 
 def _require_known_there(transport: Transport, order: Order, address: Address) -> None:
@@ -304,11 +236,3 @@ def _require_known_there(transport: Transport, order: Order, address: Address) -
     placed = replace(order, key=order.key.removesuffix("-withdraw"), withdrawal=False)
     if transport.find(placed) is None:
         raise TransportError(f'it went by "{address.transport}", which the settings no longer have')
-
-
-def _as_answer(reply: object) -> Answer:
-    if isinstance(reply, Receipt):
-        return Answer(reply.outcome, reply.detail, reply.reference)
-    if isinstance(reply, Answer):
-        return reply
-    raise TransportError("the transport did not return a Receipt")

@@ -8,11 +8,12 @@ from datetime import datetime
 from stepbid.bidding.bids.revisions import hash_of
 from stepbid.bidding.market.auctions import in_words
 from stepbid.bidding.orders import policy, steps
-from stepbid.bidding.orders.events import ANSWERS, TAKEN, Event, Events
+from stepbid.bidding.orders.events import TAKEN, Event, Events
 from stepbid.bidding.orders.schedule import DueBid
 from stepbid.bidding.orders.status import (
     GRACE,
     bid_status,
+    failed_looks,
     failure,
     if_nobody_acts,
     left_undone,
@@ -75,10 +76,8 @@ def _events(due: DueBid, events: Events) -> Iterator[tuple[str, str, object]]:
             yield "fallback", event.text, event.revision
         elif event.kind == "sending" and not event.intent.withdrawal:
             holds = events.summary(event).holds
-            is_first = "again" not in event.data
-            if event.text == policy.UNDECIDED or (
-                is_first and holds and not events.last("approved")
-            ):
+            is_unseen = holds and "again" not in event.data and not events.last("approved")
+            if event.text == policy.UNDECIDED or is_unseen:
                 warnings = "".join(f"; {hold}" for hold in holds.values())
                 yield "unreviewed", f"sent, as {event.text}{warnings}", event.revision
 
@@ -95,13 +94,7 @@ def _risks(
     if first := failure(due, events, now):
         text = steps.errors_in_a_row(events)[-1].text
         yield "failing", f"since {in_words(first.at)}: {text.rstrip('.')}. {gate}.", first.id
-    unread = [error for error in steps.errors_in_a_row(events) if "routine" in error.data]
-    if (
-        events.live
-        and len(unread) > 1
-        and events.last("error", *ANSWERS) == unread[-1]
-        and now >= unread[0].at + GRACE
-    ):
+    if unread := failed_looks(events, now):
         yield "unread", f"its order cannot be read back: {unread[-1].text}", unread[0].id
     if over := over_limit(due, events, now):
         advice = "Withdraw it" if due.retired else "Refit or withdraw it"

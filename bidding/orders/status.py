@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from stepbid.bidding.market.auctions import in_words
 from stepbid.bidding.orders import policy, steps
-from stepbid.bidding.orders.events import TAKEN, Event, Events
+from stepbid.bidding.orders.events import ANSWERS, TAKEN, Event, Events
 from stepbid.bidding.orders.schedule import DueBid
 
 GRACE = timedelta(minutes=5)
@@ -65,6 +65,15 @@ def failure(due: DueBid, events: Events, now: datetime) -> Event | None:
     ]
     has_lasted = len(errors) > 1 and now >= errors[0].at + GRACE
     return errors[0] if has_lasted or (errors and errors[-1].data.get("denied")) else None
+
+
+def failed_looks(events: Events, now: datetime) -> list[Event]:
+    """The errors in a row on asking about a live order, once they have lasted."""
+    answer = events.last(*ANSWERS)
+    if events.live is None or answer is None:
+        return []
+    errors = [error for error in events.all("error", after=answer.id) if "routine" in error.data]
+    return errors if len(errors) > 1 and now >= errors[0].at + GRACE else []
 
 
 def is_gone(events: Events) -> bool:
