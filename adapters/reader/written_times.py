@@ -16,6 +16,7 @@ from stepbid.solver.arrays import Floats, Ints
 
 _EPOCH = date(1970, 1, 1)
 _EXCEL_EPOCH_DAYS = 25_569
+_GRID_SECONDS = 300
 
 
 @dataclass
@@ -69,13 +70,23 @@ def read_clocks(column: Column) -> Clocks:
         if (clock := dates.read_clock(text, ranges=ranges) if text else Clock(0)) is None:
             raise column.error(int((codes == code).argmax()), "is not a time of day like 14:00")
         clocks.append(clock)
-    seconds = on_the_minute(np.array([clock.seconds for clock in clocks])).astype(np.int64)
+    seconds = _without_delay(np.array([clock.seconds for clock in clocks])[codes])
     return Clocks(
-        seconds[codes],
+        on_the_minute(seconds).astype(np.int64),
         np.array([np.nan if clock.offset is None else clock.offset for clock in clocks])[codes],
         np.array([clock.length or 0 for clock in clocks], np.int64)[codes],
         [clocks[code].tag for code in codes.tolist()],
     )
+
+
+def _without_delay(seconds: Ints) -> Ints:
+    """A logger may stamp each row up to a minute late.
+
+    Times of day tell this alone, so several meters or a repeated hour may share the column.
+    """
+    step, delay = np.divmod(seconds, _GRID_SECONDS)
+    is_near = delay < 60
+    return seconds - delay * is_near if is_near.mean() > 0.9 and np.ptp(step) else seconds
 
 
 def _split_number(cell: str, compact: tuple[str, str] | None) -> tuple[str, str] | None:

@@ -5,6 +5,7 @@ import re
 import shlex
 from datetime import UTC, datetime, timedelta
 from pathlib import Path
+from zoneinfo import ZoneInfo
 
 import pytest
 
@@ -157,6 +158,26 @@ def test_a_total_is_read_at_its_time_or_at_the_end_of_its_interval(load, header,
     rows = [f"{time.format(n, n + 1)},{total}" for n, total in enumerate((10, 12, 17))]
     result = load(f"{header},kWh", rows, "--cumulative", "--preview", "--timezone=UTC")
     assert result.out.split()[1:] == ["2026-12-20T01:00:00Z,2", "2026-12-20T02:00:00Z,5"]
+
+
+@pytest.mark.parametrize("minutes", [5, 15, 60])
+def test_late_stamps_of_two_meters_are_read_as_if_on_time(load, minutes):
+    def preview(most_seconds):
+        first, berlin = datetime(2026, 10, 24, 20, tzinfo=UTC), ZoneInfo("Europe/Berlin")
+        rows = []
+        for n in range(200):
+            time = first + timedelta(minutes=n // 2 * minutes, seconds=n * 7 % (most_seconds + 1))
+            rows.append(f"{time.astimezone(berlin):%F %T},m{n % 2},{n}")
+        return load("time,meter,kWh", rows, "--key=meter", f"--timezone={berlin}", "--preview").out
+
+    assert preview(59) == preview(0)
+    assert len(preview(59).split()) == 201
+
+
+def test_rows_that_are_seconds_apart_keep_their_times(load):
+    times = [f"2026-12-20T00:{n // 3:02}:{n % 3 * 20:02}Z" for n in range(30)]
+    result = load("time,kW", [f"{time},1" for time in times], "--preview")
+    assert result.out.split()[1:] == [f"{time},1" for time in times]
 
 
 def test_scale_multiplies_every_value(load):
