@@ -24,6 +24,8 @@ class LastGoodBid(NamedTuple):
     """One for each period of the new auction."""
     history: Sample
     """What it was made from, which is trusted as the bid is."""
+    bounds_mw: tuple[float, float | None]
+    """Its min_load_mw and max_load_mw."""
 
 
 def change_holds(
@@ -39,6 +41,9 @@ def change_holds(
     old = np.array([record.curve(prices) for record in last_good.periods])
     # A load that was nearly off is measured against its usual size.
     size = max(np.abs(old).mean(), np.abs(trusted.load_mw or [0]).mean())
+    # Only within the bounds of both days: what a new setting moves is no jump.
+    for bounds in last_good.bounds_mw, (portfolio.min_load_mw, portfolio.max_load_mw):
+        new, old = new.clip(*bounds), old.clip(*bounds)
     if (moved := np.abs(new - old).mean()) <= portfolio.max_change * size:
         return {}
     share = f" ({moved / size:,.0%})" if size else ""

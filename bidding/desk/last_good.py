@@ -37,7 +37,9 @@ def find_last_good(desk: Desk, due: DueBid) -> LastGoodBid | None:
     best = max(candidates)
     draft = desk.store.load(best.revision).draft
     periods = by_clock(draft, due.auction)
-    return LastGoodBid(best.revision, best.day, best.is_like_day, periods, draft.history)
+    then = draft.settings["portfolio"]
+    bounds = then["min_load_mw"], then["max_load_mw"]
+    return LastGoodBid(best.revision, best.day, best.is_like_day, periods, draft.history, bounds)
 
 
 def good_revisions(desk: Desk, due: DueBid) -> list[int]:

@@ -133,6 +133,22 @@ def test_a_jump_is_measured_against_trusted_history(floor):
     assert (len(floor.exchange.orders), floor.alert_kinds) == (1, ["held"])
 
 
+@pytest.mark.parametrize(
+    ("before", "after"),
+    [
+        ({}, {"max_load_mw": 8}),
+        ({"max_load_mw": 8}, {}),
+        ({"max_load_mw": 8}, {"min_load_mw": 45}),
+    ],
+)
+def test_a_new_bound_is_no_jump(floor, before, after):
+    write(floor, CLEAN)
+    floor.start(**POOL | before).tick(DUE - DAY)
+    floor.start(**POOL | after).tick(DUE)
+    assert floor.latest().draft.precedent
+    assert "jump" not in floor.latest().draft.holds
+
+
 @pytest.mark.parametrize(("column", "factor"), [("price", 0.1), ("pumps", 10), ("stores", 1000)])
 def test_history_that_is_rewritten_whole_is_held_against_the_last_good_bid(floor, column, factor):
     write(floor, CLEAN)
