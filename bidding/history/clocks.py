@@ -94,12 +94,16 @@ def clock_shifts(
 def _against_prices(mw: Floats, price: Floats, hour: Ints) -> _Match | None:
     """A load that responds to price at all falls most as its own hour's price rises."""
     everything, days = slice(None), len(mw) // 24
-    products = _Products(_surprises(mw, hour, everything), -_surprises(price, hour, everything))
+    dearer = _surprises(price, hour, everything)
+    if dearer @ dearer < 0.05 * (price @ price):  # a tariff that is the same every day
+        return None
+    products = _Products(_surprises(mw, hour, everything), -dearer)
     # A load that peaks with the price, as a cause of it, echoes it faintly at other hours.
     least = 0.5 if mw @ price > 0.3 * (mw @ mw * (price @ price)) ** 0.5 else 0.25
     for span in days, *(span for span in reversed(_SPANS) if span < days):
         match = products.over(span)
-        if match.unshifted < match.shifted / 1.5 and match.is_clear(least, 4.5):
+        # A load that rises with its own price seems to fall with the next hour's, half as much.
+        if -match.shifted < match.unshifted < match.shifted / 1.5 and match.is_clear(least, 4.5):
             return match
     return None
 
