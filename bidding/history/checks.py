@@ -3,10 +3,12 @@
 from collections.abc import Iterator
 
 from stepbid.bidding.history.clocks import clock_shifts
-from stepbid.bidding.history.faults import flipped_sign, frozen, now_off, running_total
+from stepbid.bidding.history.faults import flipped_sign, frozen, long_off, running_total
 from stepbid.bidding.history.findings import Finding
 from stepbid.bidding.history.inputs import Inputs
 from stepbid.bidding.history.levels import level_changes
+from stepbid.bidding.history.readings import Readings
+from stepbid.bidding.history.responding import responds_as_before
 from stepbid.bidding.history.series import POOL, PRICE, Series, meter_named
 from stepbid.bidding.history.spikes import spikes
 from stepbid.bidding.history.units import wrong_load_unit, wrong_price_unit, wrong_sign
@@ -23,7 +25,7 @@ def find_faults(known: Inputs, portfolio: Portfolio, rules: Rules) -> list[Findi
     meters = [Series(meter_named(key), meter) for key, meter in known.meters.items()]
     least_mw = _MATTERS * sum(meter.usual_mean for meter in meters)
 
-    changes = [each for meter in meters for each in _of_meter(meter, recently)]
+    changes = [each for meter in meters for each in _of_meter(meter, known.prices, recently)]
     changes = _that_matter(changes, least_mw) + _of_any(Series(PRICE, known.prices), recently)
     throughout = [
         *_that_matter(list(wrong_sign(history, meters, portfolio)), least_mw),
@@ -38,19 +40,25 @@ def find_faults(known: Inputs, portfolio: Portfolio, rules: Rules) -> list[Findi
     return found + [each for each in shifts if each.series not in shapeless]
 
 
-def _of_meter(meter: Series, recently: int) -> list[Finding]:
+def _of_meter(meter: Series, prices: Readings, recently: int) -> list[Finding]:
     if found := list(running_total(meter)):
         return found
-    found = _of_any(meter, recently)
+    found = [
+        each
+        for each in _of_any(meter, recently)
+        if not (each.since and responds_as_before(meter, prices, each.since, each.until))
+    ]
     # The readings of a rise are spikes too, until there are enough of them to be usual.
     rise = max((each.size for each in found if each.size > 1), default=0)
-    return found + [each for each in spikes(meter, recently) if each.size > 10 * rise]
+    return found + [each for each in spikes(meter, prices, recently) if each.size > 10 * rise]
 
 
 def _of_any(series: Series, recently: int) -> list[Finding]:
     """A series that is off has no level or sign to check."""
-    off = list(now_off(series))
-    return off or [*flipped_sign(series), *level_changes(series, recently), *frozen(series)]
+    off = list(long_off(series, recently))
+    if any(each.until is None for each in off):
+        return off
+    return [*off, *flipped_sign(series), *level_changes(series, recently), *frozen(series)]
 
 
 def _that_matter(found: list[Finding], least_mw: float) -> list[Finding]:

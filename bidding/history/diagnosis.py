@@ -7,7 +7,7 @@ import numpy as np
 
 from stepbid.bidding.errors import StepbidError
 from stepbid.bidding.history.clocks import ADVICE
-from stepbid.bidding.history.findings import during, in_brief
+from stepbid.bidding.history.findings import in_brief
 from stepbid.bidding.history.inputs import Inputs
 from stepbid.bidding.history.series import ranked
 from stepbid.bidding.history.source import HistorySource
@@ -21,6 +21,8 @@ def history_warnings(known: Inputs, portfolio: Portfolio, rules: Rules) -> Itera
     price, load = ranked(np.abs(history.price), 0.5), ranked(np.abs(history.load_mw), 0.9)
     if price > float(rules.price_cap) / 10:
         yield f"the usual price is {price:,.0f}, high for {rules.currency}/MWh; check its unit"
+    if ranked(history.price, 0.75) < 0:
+        yield "most prices are negative; if their sign is reversed, set `scale = -1`"
     if portfolio.max_load_mw is not None and load > 2 * portfolio.max_load_mw > 0:
         yield f"the load reaches {load:,.0f} MW, over twice max_load_mw; check it and the `unit`"
     elif load < float(rules.lot):
@@ -29,9 +31,9 @@ def history_warnings(known: Inputs, portfolio: Portfolio, rules: Rules) -> Itera
         yield f"some stamps fall in the hour that the clock skips, so they may be UTC; {ADVICE}"
 
     outages = [
-        f"{series} read zero or nearly so {during(start, end)}, which is left out as an outage"
-        for series, start, end in known.outages
-        if end > known.recently.timestamp()
+        f"{outage.series} {outage.sign}, which is left out as an outage"
+        for outage in known.outages
+        if outage.end > known.recently.timestamp()
     ]
     # Against the newest meter: that all of them lag is no news.
     newest = datetime.fromtimestamp(max(int(m.end[-1]) for m in known.meters.values()), UTC)

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from stepbid.bidding.history.findings import CORRECT, Finding, during
+from stepbid.bidding.history.findings import CORRECT, Finding, Rule, during
 from stepbid.bidding.history.levels import RESCALE, scaled
 from stepbid.bidding.history.outages import find_outages
 from stepbid.bidding.history.readings import HOUR
@@ -15,6 +15,7 @@ _RISING_HOURS = 24  # no load rises for a whole day
 _RISES_TO_A_RESET = 4
 _FROZEN_HOURS = 12
 _FLIPPED_HOURS = 2
+_NEGATIVE_DAYS = 2  # a stormy Sunday's prices may all be negative
 
 
 def running_total(meter: Series) -> Iterator[Finding]:
@@ -45,7 +46,9 @@ def flipped_sign(series: Series) -> Iterator[Finding]:
     start, end = (series.start + HOUR * edge for edge in (hours[first], hours[last] + 1))
     lasts = last == len(values) - 1
     is_long = (end - start >= DAY_SECONDS) & (last - first >= 8)
-    if series.name != PRICE:
+    if series.name == PRICE:
+        is_long &= lasts | (end - start >= _NEGATIVE_DAYS * DAY_SECONDS)
+    else:
         is_long |= lasts & (last - first + 1 >= _FLIPPED_HOURS)
     other_side = np.add.reduceat(-values.clip(max=0), first)
     usual = ranked(values[values > 0], 0.5)
@@ -61,10 +64,15 @@ def flipped_sign(series: Series) -> Iterator[Finding]:
         yield Finding("sign", series.name, text, advice, since, until, mw=2 * series.usual_mean)
 
 
-def now_off(series: Series) -> Iterator[Finding]:
+def long_off(series: Series, recently: int) -> Iterator[Finding]:
+    """The outages that were not left out: one that still lasts, or one as long as a season."""
     readings = series.readings
-    for _, since, end in find_outages(series):
+    for outage in find_outages(series):
+        since, end = outage.start, outage.end
         if end < readings.end[-1]:
+            if outage.is_a_season and end > recently:
+                text = f"{outage.sign}, which is too long to leave out: it may be a season"
+                yield Finding("off", series.name, text, CORRECT, since, end, mw=series.usual_mean)
             continue
         is_before = series.start + (series.active + 1) * DAY_SECONDS <= since
         high, mw = ranked(series.highs[is_before], 0.5), ranked(series.means[is_before], 0.5)
@@ -100,6 +108,7 @@ def frozen(series: Series) -> Iterator[Finding]:
             f"has been {value:g} for {hours[-1]:.0f} hours, since {in_words(since)}, far longer "
             "than ever before, as if its feed were stuck"
         )
-        yield Finding(
-            "frozen", series.name, text, CORRECT, since, mw=max(series.usual_mean, abs(value))
-        )
+        # At zero it will soon be an outage, and one approval should do for both.
+        rule: Rule = "frozen" if value else "off"
+        mw = max(series.usual_mean, abs(value))
+        yield Finding(rule, series.name, text, CORRECT, since, mw=mw)

@@ -31,8 +31,8 @@ def _share_in_outages(known: Inputs) -> float:
     history = known.recent
     hours = np.arange(history.start[0], history.end[-1], HOUR)
     is_out = np.zeros(len(hours), bool)
-    for _, start, end in known.outages:
-        is_out |= (hours >= start) & (hours < end)
+    for outage in known.outages:
+        is_out |= (hours >= outage.start) & (hours < outage.end)
     return float((is_out & np.isnan(history.load.at(hours))).mean())
 
 

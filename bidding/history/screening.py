@@ -19,7 +19,7 @@ def screen(prices: Readings, meters: dict[str, Readings], rules: Rules) -> Scree
     outages: list[Outage] = []
 
     def running(name: str, readings: Readings) -> Readings:
-        own = past_outages(Series(name, readings)) if len(readings) else []
+        own = past_outages(Series(name, readings), prices) if len(readings) else []
         outages.extend(own)
         return without_outages(readings, own)
 

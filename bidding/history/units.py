@@ -54,8 +54,9 @@ def wrong_sign(history: History, meters: list[Series], portfolio: Portfolio) -> 
         name = negative[0] if len(negative) == 1 else POOL
         yield Finding("sign", name, text, advice, mw=float(np.abs(history.load_mw).mean()))
         return
-    for meter in meters:
-        if meter.readings.value.max() < 0 and _shrinks_as_prices_rise(meter, history):
+    often_sells = np.mean(history.load_mw < 0) > 0.1
+    for meter in (meter for meter in meters if meter.readings.value.max() < 0):
+        if often_sells or _shrinks_as_prices_rise(meter, history):
             yield Finding("sign", meter.name, text, advice, mw=2 * meter.usual_mean)
 
 

@@ -256,6 +256,13 @@ def test_a_run_notes_what_check_only_warns_of(floor, stepbid):
     assert_the_clean_bid(floor)
 
 
+def test_prices_that_are_mostly_negative_are_noted_and_not_held(floor):
+    write(floor, struck(CLEAN, "price", lambda price: price - 130))
+    floor.start(**POOL).tick()
+    assert floor.latest().draft.holds == {}
+    assert any("most prices are negative" in note for note in floor.latest().draft.notes)
+
+
 def test_a_backtest_says_that_its_history_looks_wrong(floor, stepbid):
     write(floor, FAULTS["a flipped sign"][0])
     floor.configure(**POOL)

@@ -138,6 +138,18 @@ def test_scattered_garbage_that_may_be_real_is_held(table):
     Checked(struck(table, "stores", scattered(500, 0.02))).only("spike", 'meter "stores"')
 
 
+@pytest.mark.parametrize("value", [-99, 99, 255])
+def test_one_high_value_again_and_again_is_held(table, value):
+    Checked(struck(table, "stores", scattered(value, 0.02))).only("spike", 'meter "stores"')
+
+
+def test_a_boiler_that_runs_in_the_cheapest_hours_is_no_spike():
+    table = pool()
+    table["price"] = np.random.default_rng(0).uniform(-10, 110, len(table))
+    table["pumps"] = (table.stores / 10).mask((table.price < -5) & table.stores.notna(), 50)
+    assert Checked(table).findings == []
+
+
 def test_a_price_placeholder_is_left_out_but_a_price_at_the_cap_is_not(table):
     table.iloc[[100, 200, 300], 0] = -9999, 99999, 999.9
     assert Checked(table).known.history.price.max() == 999.9
@@ -153,6 +165,73 @@ def test_an_outage_is_held_while_it_lasts_and_left_out_once_it_is_over(table, fa
     over = Checked(struck(table, "stores", times(factor), hours + 50, until_hours=50))
     assert (over.findings, over.gap_holds) == ([], {})
     assert Checked(table).known.history.days - over.known.history.days == pytest.approx(hours / DAY)
+
+
+def test_an_outage_as_long_as_a_season_is_held_once_and_kept():
+    table = struck(pool(80), "stores", times(0), 35 * DAY, until_hours=3 * DAY)
+    over, lasting = Checked(table), Checked(table, NOW - timedelta(4))
+    assert (hours_ago(over.only("off", 'meter "stores"')), over.left_out) == (35 * DAY, {})
+    assert unapproved(over.findings, lasting.findings) == []
+
+
+@pytest.mark.parametrize("column", ["pumps", "price"])
+def test_days_on_which_a_feed_was_stuck_are_left_out(table, column):
+    checked = Checked(struck(table, column, lambda _: 22, 10 * DAY, until_hours=3 * DAY))
+    assert (checked.findings, checked.gap_holds) == ([], {})
+    assert Checked(table).known.history.days - checked.known.history.days == pytest.approx(7)
+    assert "stayed at 22 from 2026-12-11" in checked.known.outages[0].sign
+
+
+@pytest.mark.parametrize("least_mw", [0, 10])
+@pytest.mark.parametrize("until_hours", [0, 2 * DAY])
+def test_a_load_that_stays_low_through_dear_days_is_no_fault(least_mw, until_hours):
+    table = struck(pool(), "price", lambda price: price + 150, 9 * DAY, until_hours)
+    table["pumps"] = np.where(table.price < 90, 30, least_mw)
+    checked = Checked(table)
+    assert (checked.findings, checked.left_out) == ([], {})
+
+
+@pytest.mark.parametrize("days", [8, 12])
+def test_the_only_weekend_of_a_short_history_is_no_outage(days):
+    now = NOW + timedelta(3)
+    table = pool(days, now=now)
+    table["stores"] *= table.index.day_of_week < 5
+    checked = Checked(table, now)
+    assert (checked.findings, checked.left_out) == ([], {})
+
+
+def test_one_approval_covers_a_shutdown_of_a_plant_that_rests_at_weekends():
+    table = pool()
+    table["stores"] *= (table.index.day_of_week < 5) & (table.index < NOW - timedelta(12))
+    found = [Checked(table, NOW - timedelta(days)).findings for days in (7, 0)]
+    assert all(found)
+    assert unapproved(found[1], found[0]) == []
+
+
+def test_a_past_day_of_negative_prices_is_no_flipped_sign():
+    table = struck(pool(), "price", times(-0.7), 10 * DAY, until_hours=9 * DAY)
+    assert Checked(table).findings == []
+
+
+def test_a_meter_that_makes_a_buyer_sell_has_the_wrong_sign():
+    table = pool()
+    table["stores"] = -(table.stores - 2 * (table.price < 85))
+    Checked(table).only("sign", 'meter "stores"')
+    assert Checked(table, min_load_mw=-20).findings == []
+
+
+def test_a_tariff_that_is_the_same_every_day_shows_no_shift():
+    table = pool(30)
+    table["price"] = 50 + 30 * np.sin(table.index.hour * np.pi / 12)
+    table["pumps"] = np.where(table.price < 50, 30, 10)
+    assert Checked(table[["price", "pumps"]]).findings == []
+
+
+def test_a_load_that_moves_with_the_price_shows_no_shift():
+    table = pool(30)
+    table["pumps"] = 10 + table.price / 10
+    for days in range(20):
+        assert Checked(table[["price", "pumps"]], NOW - timedelta(days)).findings == []
 
 
 @pytest.mark.parametrize("hours", [-2, -1, 1, 6])
