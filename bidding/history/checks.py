@@ -1,7 +1,5 @@
 """Check the history before a bid is made from it: each meter, their sum, and the price."""
 
-from collections.abc import Iterator
-
 from stepbid.bidding.history.clocks import clock_shifts
 from stepbid.bidding.history.faults import flipped_sign, frozen, long_off, running_total
 from stepbid.bidding.history.findings import Finding
@@ -75,12 +73,9 @@ def _shifted(
     known: Inputs, meters: list[Series], portfolio: Portfolio, calendar: Calendar, least_mw: float
 ) -> list[Finding]:
     """A small meter is too noisy to time, so the sum speaks for those."""
-
-    def shifts(load: Series) -> Iterator[Finding]:
-        return clock_shifts(load, known.prices, calendar, portfolio.recent_days)
-
     large = [meter for meter in meters if meter.usual_mean >= 2 * least_mw]
-    found = [each for meter in large for each in shifts(meter)]
+    found = list(clock_shifts(large, known.prices, calendar, portfolio.recent_days))
     if found or len(large) == len(meters):
         return found
-    return list(shifts(Series(POOL, known.recent.load)))
+    pool = Series(POOL, known.recent.load)
+    return list(clock_shifts([pool], known.prices, calendar, portfolio.recent_days))

@@ -3,11 +3,11 @@
 Both tests compare changes from hour to hour, on which a change of level has no bearing.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
 from stepbid.bidding.history.findings import Finding
 from stepbid.bidding.history.readings import HOUR, Readings
@@ -18,7 +18,9 @@ from stepbid.solver.arrays import Floats, Ints
 
 ADVICE = "check `timezone` and `stamps`"
 _MOST_HOURS = 12
-_SHIFTS = np.arange(-_MOST_HOURS, _MOST_HOURS + 1)
+_PADDING = np.zeros(_MOST_HOURS)
+# A shape with two like peaks fits 11 hours late as well as one hour early.
+_PENALTIES = 0.005 * np.abs(np.arange(-_MOST_HOURS, _MOST_HOURS + 1))
 _SPANS = 3, 5, 7, 10, 14, 21, 28, 42, 60  # days that a shift may have lasted
 _LEAST_DAYS, _DAYS_BEFORE = 7, 28  # that teach the daily shape
 
@@ -31,50 +33,48 @@ class _Match(NamedTuple):
     unshifted: float
     """Both are correlations."""
     gains: Floats
-    """What the shift gains on each day, also before the span."""
+    """What the shift gains, by day and hour, also before the span."""
     days: int
 
     def is_clear(self, least: float, standard_errors: float) -> bool:
         """Beyond chance, and day after day."""
         if not self.hours_late or self.shifted <= max(least, 5 / (24 * self.days) ** 0.5):
             return False
-        gains = self.gains[-self.days :]
+        gains = self.gains[-self.days :].sum(axis=1)
         return bool(gains.mean() * self.days**0.5 > standard_errors * gains.std(ddof=1))
 
 
-class _Products:
-    """Of what was seen and what was expected, by day and by shift."""
-
-    def __init__(self, seen: Floats, expected: Floats) -> None:
-        self._seen, self._expected = seen, expected
-        padded = np.concatenate((np.zeros(_MOST_HOURS), expected, np.zeros(_MOST_HOURS)))
-        windows = sliding_window_view(padded, 24)
-        # Row 24 d + 12 - s of the windows is day d of what was expected, s hours late.
-        rows = np.arange(0, len(seen), 24)[:, None] + _MOST_HOURS - _SHIFTS
-        self._by_day = (windows[rows] @ seen.reshape(-1, 24, 1))[:, :, 0]
-
-    def over(self, days: int) -> _Match:
-        seen, expected = self._seen[-24 * days :], self._expected[-24 * days :]
-        match = self._by_day[-days:].sum(axis=0) / (
-            (seen @ seen * (expected @ expected)) ** 0.5 or 1
-        )
-        # A shape with two like peaks fits 11 hours late as well as one hour early.
-        best = int((match - 0.005 * np.abs(_SHIFTS)).argmax())
-        gains = self._by_day[:, best] - self._by_day[:, _MOST_HOURS]
-        return _Match(int(_SHIFTS[best]), match[best], match[_MOST_HOURS], gains, days)
+def _best_match(seen: Floats, expected: Floats, days: int) -> _Match:
+    """Over the newest `days` of both."""
+    hours = 24 * days
+    padded = np.concatenate((_PADDING, expected, _PADDING))
+    newest, due = seen[-hours:], expected[-hours:]
+    match = np.correlate(padded[-hours - 2 * _MOST_HOURS :], newest)[::-1]
+    match /= (newest @ newest * (due @ due)) ** 0.5 or 1
+    best = int((match - _PENALTIES).argmax())
+    hours_late = best - _MOST_HOURS
+    gains = seen * (padded[_MOST_HOURS - hours_late :][: len(seen)] - expected)
+    return _Match(hours_late, match[best], match[_MOST_HOURS], gains.reshape(-1, 24), days)
 
 
 def clock_shifts(
-    load: Series, prices: Readings, calendar: Calendar, days: int
+    loads: Iterable[Series], prices: Readings, calendar: Calendar, most_days: int
 ) -> Iterator[Finding]:
-    """In the newest `days`."""
-    if (days := min(days, load.days)) < _LEAST_DAYS:
-        return
-    starts = load.end + HOUR * np.arange(-24 * days, 0)
-    mw = _changes(load.hourly[-24 * days :])
-    price = _changes(prices.mean_over(starts, starts + HOUR))
-    hour = calendar.clock(starts)[1].astype(np.int64)
+    """In the newest `most_days`."""
 
+    @cache  # most meters of a pool cover the same hours
+    def price_and_hour(end: int, days: int) -> tuple[Floats, Ints]:
+        starts = end + HOUR * np.arange(-24 * days, 0)
+        price = _changes(prices.mean_over(starts, starts + HOUR))
+        return price, calendar.clock(starts)[1].astype(np.int64)
+
+    for load in loads:
+        if (days := min(most_days, load.days)) >= _LEAST_DAYS:
+            yield from _shift_of(load, *price_and_hour(load.end, days))
+
+
+def _shift_of(load: Series, price: Floats, hour: Ints) -> Iterator[Finding]:
+    mw = _changes(load.hourly[-len(price) :])
     if match := _against_prices(mw, price, hour):
         sign = "responds to the price of {} more than to its own"
         side = "earlier" if match.hours_late > 0 else "later"
@@ -83,7 +83,10 @@ def clock_shifts(
         side = "later" if match.hours_late > 0 else "earlier"
     else:
         return
-    hours, lasted = abs(match.hours_late), int(np.cumsum(match.gains[::-1]).argmax()) + 1
+    hours, lasted = (
+        abs(match.hours_late),
+        int(np.cumsum(match.gains[::-1].sum(axis=1)).argmax()) + 1,
+    )
     since = load.start_of(load.days - lasted)
     sign = sign.format(f"{hours} hour{'s' * (hours > 1)} {side}")
     text = f"{sign}, since about {in_words(since)[:10]}, as if stamps were shifted"
@@ -97,11 +100,11 @@ def _against_prices(mw: Floats, price: Floats, hour: Ints) -> _Match | None:
     dearer = _surprises(price, hour, everything)
     if dearer @ dearer < 0.05 * (price @ price):  # a tariff that is the same every day
         return None
-    products = _Products(_surprises(mw, hour, everything), -dearer)
+    own = _surprises(mw, hour, everything)
     # A load that peaks with the price, as a cause of it, echoes it faintly at other hours.
     least = 0.5 if mw @ price > 0.3 * (mw @ mw * (price @ price)) ** 0.5 else 0.25
     for span in days, *(span for span in reversed(_SPANS) if span < days):
-        match = products.over(span)
+        match = _best_match(own, -dearer, span)
         # A load that rises with its own price seems to fall with the next hour's, half as much.
         if -match.shifted < match.unshifted < match.shifted / 1.5 and match.is_clear(least, 4.5):
             return match
@@ -114,7 +117,7 @@ def _against_its_past(mw: Floats, price: Floats, hour: Ints) -> _Match | None:
         seen, before = slice(-24 * (span + _DAYS_BEFORE), None), slice(-24 * span)
         own, dearer = (_surprises(each[seen], hour[seen], before) for each in (mw, price))
         slope = own[before] @ dearer[before] / (dearer[before] @ dearer[before] or 1)
-        match = _Products(mw[seen], mw[seen] - own + slope * dearer).over(span)
+        match = _best_match(mw[seen], mw[seen] - own + slope * dearer, span)
         # The shift must explain a fifth of what was unexplained, and more in under a week.
         left = (1 - match.unshifted) * 0.8 ** max(7 / span, 1)
         is_better = match.shifted > max(1 - left, match.unshifted + 0.05)
@@ -127,7 +130,7 @@ def _on_a_timer(match: _Match, mw: Floats, price: Floats, hour: Ints) -> bool:
     """A timer, or the sun, ignores a change of the clocks. A load that follows price does not."""
     if (hour[-1] - hour[0] - (len(hour) - 1) - match.hours_late) % 24:
         return False
-    to_price = _Products(mw, -price).over(match.days)
+    to_price = _best_match(mw, -price, match.days)
     return to_price.shifted < 0.25 or to_price.hours_late * match.hours_late <= 0
 
 
