@@ -11,6 +11,7 @@ from stepbid.bidding.desk.ports import Desk
 from stepbid.bidding.desk.position import read_position
 from stepbid.bidding.desk.publish import as_listed, save, settings_of
 from stepbid.bidding.errors import StepbidError, TooLittleHistoryError
+from stepbid.bidding.history.findings import WRONG_HISTORY
 from stepbid.bidding.history.readings import NOTHING
 from stepbid.bidding.orders import policy
 from stepbid.bidding.orders.events import Event, Events
@@ -37,6 +38,11 @@ def _draft(desk: Desk, due: DueBid) -> Draft:
     if (last_good := find_last_good(desk, due)) is None:
         raise TooLittleHistoryError(f"there was no good bid in the last {LOOK_BACK_DAYS} days")
     old = desk.store.load(last_good.revision).draft
+    if old.holds.keys() & {*WRONG_HISTORY, "rewritten"}:
+        raise StepbidError(
+            f"the last good bid, for {last_good.day}, was approved in spite of its history, "
+            "so it is not repeated unseen"
+        )
     position = read_position(desk, due, NOTHING, old.size_mw)
     if holds or position.is_unknown:
         raise StepbidError("; ".join((holds | position.holds).values()))

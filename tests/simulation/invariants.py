@@ -36,7 +36,9 @@ def check_write(world, method, body):
     if method == "POST":
         require(world, body["areaCode"] == world.portfolio["area"], "an order for an old area")
     is_approved = curves in auction.approved
-    require(world, is_approved or not auction.is_stopped, "it overrules a person's stop")
+    # To reject a revision leaves the one before it standing, and that may need putting back.
+    stands, auction.last_written = curves == auction.last_written, curves
+    require(world, is_approved or stands or not auction.is_stopped, "it overrules a person's stop")
     for breach in _breaches(world, curves, is_approved):
         require(world, False, f"the total is over a limit: {breach}")
     if not is_approved:

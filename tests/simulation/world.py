@@ -53,7 +53,8 @@ class Auction:
     opens: datetime
     disturbed: list[tuple[datetime, str]] = field(default_factory=list)
     approved: list[list] = field(default_factory=list)
-    """Curves, as are the next two."""
+    """Curves, as are the next three."""
+    last_written: list | None = None
     taken_back: list[list] = field(default_factory=list)
     wanted: list | None = None
     """By the last decision, while nothing has overtaken it. Empty for no order."""

@@ -231,6 +231,21 @@ def test_one_approval_makes_a_real_change_trusted_for_weeks(floor, factor, hold)
     assert (len(floor.exchange.orders), floor.alert_kinds.count("held")) == (4, 2)
 
 
+def test_a_bid_that_was_approved_on_wrong_history_is_no_fallback(floor):
+    table = pool(60, now=DUE + DAY)
+    write(floor, struck(table, "stores", times(1000), 3 * 24))
+    floor.start(meters=POOL["meters"]).tick()
+    held = floor.latest()
+    approve(floor.desk, held.id, "anna", held.draft.sha256)
+    floor.tick(minutes=1)
+
+    write(floor, table)
+    for at in DUE, DEADLINE, GATE + timedelta(minutes=1):
+        floor.tick(at + DAY)
+    assert len(floor.exchange.orders) == 1
+    assert floor.alert_kinds[-1] == "missed"
+
+
 def test_the_review_page_marks_what_was_left_out_and_what_holds_the_bid(floor):
     table = struck(CLEAN, "stores", times(0), 14 * 24, until_hours=7 * 24)
     write(floor, struck(table, "price", times(0.001), 24))
