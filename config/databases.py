@@ -106,6 +106,7 @@ class Source(Database):
     prices: PriceMapping
     loads: LoadMapping
     positions: LoadMapping | None = None
+    intraday_prices: PriceMapping | None = None
     up_prices: PriceMapping | None = None
     down_prices: PriceMapping | None = None
     imbalance_prices: PriceMapping | None = None

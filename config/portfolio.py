@@ -42,6 +42,8 @@ class Strategy(Section):
     short_cost: Positive | None = None
     long_cost: Positive | None = None
     step_min: Annotated[float, Field(ge=0)] = 0
+    follows: Literal["intraday", "day-ahead"] = "intraday"
+    min_trade_mw: Annotated[float, Field(ge=0, allow_inf_nan=False)] = 0
     min_load_mw: float = 0
     max_load_mw: float | None = None
     time_limit_seconds: Positive = 300
@@ -106,7 +108,6 @@ class Portfolio(Strategy):
     area: str | None = None
     qse: Name | None = None
     auctions: tuple[AuctionName, ...] | None = None
-    follows: Literal["intraday", "day-ahead"] = "intraday"
     other_volume: Literal["hold", "net", "ignore"] = "hold"
 
     transport: str | None = None

@@ -112,11 +112,15 @@ class Settings(Section):
 
 
 def _mistake_in_source(portfolio: Portfolio, source: Source, rules: Rules) -> str | None:
-    for prices in filter(None, (source.prices, *source.settlement.values())):
+    for prices in filter(
+        None, (source.prices, source.intraday_prices, *source.settlement.values())
+    ):
         if prices.currency not in (None, rules.currency):
             return f"its prices are in {prices.currency}, but its market is in {rules.currency}"
     for feature in portfolio.features.keys() - source.features.keys():
         return f'its source has no feature "{feature}"; {one_of(feature, source.features)}'
-    if portfolio.quantile == "auto" and not source.up_prices:
-        return 'quantile = "auto" needs up_prices and down_prices in its source'
+    if portfolio.quantile == "auto" and not source.settlement:
+        return (
+            'quantile = "auto" needs up_prices and down_prices in its source, or imbalance_prices'
+        )
     return None

@@ -22,7 +22,15 @@ if TYPE_CHECKING:
     from stepbid.adapters.reader.table_series import Series
     from stepbid.adapters.store.history import Imported
 
-Kind = Literal["prices", "loads", "up-prices", "down-prices", "imbalance-prices", "positions"]
+Kind = Literal[
+    "prices",
+    "loads",
+    "intraday-prices",
+    "up-prices",
+    "down-prices",
+    "imbalance-prices",
+    "positions",
+]
 
 
 def import_(

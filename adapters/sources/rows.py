@@ -26,6 +26,9 @@ class RowSource(HistorySource):
         has_them = hasattr(self._plugin, "positions")
         return self._read("positions", start, end, portfolio) if has_them else None
 
+    def intraday_prices(self, node: str, start: datetime, end: datetime) -> Readings:
+        return self._read("intraday_prices", start, end, node)
+
     def feature(self, name: str, key: str, start: datetime, end: datetime) -> Readings:
         return self._read("feature", start, end, name, key)
 

@@ -37,6 +37,10 @@ class SqlSource:
         mapping = self._settings.positions
         return self._read(mapping, "portfolio", portfolio, start, end) if mapping else None
 
+    def intraday_prices(self, node: str, start: datetime, end: datetime) -> Readings:
+        mapping = self._settings.intraday_prices
+        return self._read(mapping, "node", node, start, end) if mapping else NOTHING
+
     def feature(self, name: str, key: str, start: datetime, end: datetime) -> Readings:
         return self._read(self._settings.features[name], f"{name} key", key, start, end)
 
@@ -48,8 +52,8 @@ class SqlSource:
     def optional_series(self) -> dict[str, Mapping]:
         settings = self._settings
         series = {f"{kind} prices": mapping for kind, mapping in settings.settlement.items()}
-        positions = {"positions": settings.positions} if settings.positions else {}
-        return {**positions, **settings.features, **series}
+        others = {"positions": settings.positions, "intraday prices": settings.intraday_prices}
+        return {**{k: each for k, each in others.items() if each}, **settings.features, **series}
 
     def check(self, mapping: Mapping) -> None:
         """That the table and its columns are there."""

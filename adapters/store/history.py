@@ -67,6 +67,10 @@ class ImportedHistory(HistorySource):
                 None if kept is None else _between(connection, "positions", portfolio, start, end)
             )
 
+    def intraday_prices(self, node: str, start: datetime, end: datetime) -> Readings:
+        with self._store.transaction() as connection:
+            return _between(connection, "intraday-prices", node, start, end)
+
     def imbalance_prices(self, kind: str, node: str, start: datetime, end: datetime) -> Readings:
         series = f"{'imbalance' if kind == 'single' else kind}-prices"
         with self._store.transaction() as connection:

@@ -74,6 +74,8 @@ def _blocks(
             assert price is not None
             curve = StepCurve(np.empty(0), np.array([float(curve(price))]))
     levels = curve.levels - float(multiple(held_mw, rules.lot, ROUND_HALF_EVEN))
+    if auction.is_intraday:
+        levels[np.abs(levels).round(9) < portfolio.min_trade_mw] = 0
     if held_mw < 0 and portfolio.max_sell_mw is not None:  # what is sold already counts
         left = multiple(max(portfolio.max_sell_mw + held_mw, 0), rules.lot, ROUND_FLOOR)
         levels = levels.clip(-float(left))

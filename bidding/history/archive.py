@@ -16,12 +16,16 @@ class Archive(HistorySource):
     features: dict[str, Readings] = field(default_factory=dict)
     imbalance: dict[str, Readings] = field(default_factory=dict)
     """By kind: up, down or single."""
+    intraday: Readings = NOTHING
 
     def prices(self, node: str, start: datetime, end: datetime) -> Readings:
         return self.day_ahead.between(start, end)
 
     def loads(self, meter: str, start: datetime, end: datetime) -> Readings:
         return self.meters[meter].between(start, end)
+
+    def intraday_prices(self, node: str, start: datetime, end: datetime) -> Readings:
+        return self.intraday.between(start, end)
 
     def feature(self, name: str, key: str, start: datetime, end: datetime) -> Readings:
         return self.features[name].between(start, end)

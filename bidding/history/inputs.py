@@ -10,6 +10,7 @@ import numpy as np
 
 from stepbid.bidding.errors import TooLittleHistoryError
 from stepbid.bidding.history.absences import absences
+from stepbid.bidding.history.intraday_prices import believable, seen_by
 from stepbid.bidding.history.outages import Outage
 from stepbid.bidding.history.readings import HOUR, NOTHING, Readings
 from stepbid.bidding.history.screening import screen
@@ -66,6 +67,9 @@ class Inputs:
     """Their sum, with or without a price."""
     prices: Readings
     """To the end of the last day whose day-ahead auction has been published."""
+    intraday_prices: Readings
+    """Of the past. Read only for an intraday bid whose load follows them, and then `history` has
+    them in place of the day-ahead prices."""
     features: dict[str, Readings]
     """To the end of the delivery day."""
     up_prices: Readings
@@ -81,7 +85,9 @@ class Inputs:
 
     def digest(self) -> str:
         loads, digest = self.history.load, hashlib.sha256()
-        for series in loads, self.prices, self.up_prices, self.down_prices, *self.features.values():
+        others = [self.intraday_prices] if len(self.intraday_prices) else []
+        others += self.features.values()
+        for series in loads, self.prices, self.up_prices, self.down_prices, *others:
             for column in np.array(len(series)), series.start, series.end, series.value:
                 digest.update(column.tobytes())
         return digest.hexdigest()
@@ -106,7 +112,12 @@ def read_inputs(
         auction.rules,
     )
     load = total(list(meters.values()))
-    recent = align(prices, load.between(recently, metered_until))
+    intraday = NOTHING
+    if auction.is_intraday and portfolio.follows == "intraday":
+        intraday = optional(source.intraday_prices, node, since, metered_until)
+        intraday = believable(intraday, prices, auction.rules)
+    seen = seen_by(load, prices, intraday)
+    recent = align(seen, load.between(recently, metered_until))
     if not recent.days or recent.days < portfolio.min_history_days:
         absent = absences(meters, recently, metered_until, outages)
         raise TooLittleHistoryError(_too_little(recent, portfolio, load, absent))
@@ -119,16 +130,19 @@ def read_inputs(
     if portfolio.quantile == "auto":
         up = optional(source.imbalance_prices, "up", node, recently, metered_until)
         down = optional(source.imbalance_prices, "down", node, recently, metered_until)
+        if not len(up) and not len(down):
+            up = down = optional(source.imbalance_prices, "single", node, recently, metered_until)
     return Inputs(
         at=at,
         metered_until=metered_until,
         since=since,
         recently=recently,
-        history=align(prices, load),
+        history=align(seen, load),
         recent=recent,
         meters=meters,
         load=load,
         prices=prices,
+        intraday_prices=intraday,
         features=features,
         up_prices=up,
         down_prices=down,

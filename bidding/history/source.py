@@ -20,6 +20,9 @@ class HistorySource(Protocol):
         """The MW bought less those sold so far. None if this source keeps no positions."""
         return None
 
+    def intraday_prices(self, node: str, start: datetime, end: datetime) -> Readings:
+        return NOTHING
+
     def feature(self, name: str, key: str, start: datetime, end: datetime) -> Readings:
         return NOTHING
 
