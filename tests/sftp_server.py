@@ -33,7 +33,7 @@ class SftpServer:
     def __init__(self, folder):
         self.folder, self.host_key, self.user_key = folder, new_key(), new_key()
         self.second_host_key = new_key("ecdsa-sha2-nistp256")
-        self.logins, self.passwords = 0, []
+        self.logins, self.passwords, self.opened = 0, [], []
         self.wants_password = False
         self.stalls_at = self.drops_at = None
         self.user_key.write_private_key(folder / "key")
@@ -64,6 +64,8 @@ class SftpServer:
             await asyncio.sleep(0.1)
             for task in asyncio.all_tasks() - {asyncio.current_task()}:
                 task.cancel()
+            for file in self.opened:  # a stalled write never closes its own
+                file.close()
 
         loop = asyncio.new_event_loop()
         (thread := Thread(target=loop.run_forever, daemon=True)).start()
@@ -111,6 +113,10 @@ class Files(asyncssh.SFTPServer):
     def __init__(self, channel, server):
         super().__init__(channel, bytes(server.folder))
         self.server = server
+
+    def open(self, *arguments):
+        self.server.opened.append(file := super().open(*arguments))
+        return file
 
     async def write(self, *arguments):
         await self.server.reach("write")

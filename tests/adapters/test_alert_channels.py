@@ -189,7 +189,7 @@ def test_a_hung_channel_is_left_behind_and_its_late_success_counts(floor, notifi
 def test_a_burst_reaches_the_healthy_at_once_and_costs_the_dead_one_try_a_tick(floor, notifier):
     good, bad = Inbox(floor), Inbox(floor)
     floor.start(review="required").tick()
-    watch, bad.status = Watch(floor.desk, notifier(bad.url, good.url)), 500
+    watch, bad.status = Watch(floor.desk, notifier(bad.url, good.url), list), 500
     floor.now = GATE.replace(day=GATE.day + 2)
     for tick in 1, 2:
         with pytest.raises(TransportError):
@@ -204,7 +204,7 @@ def test_a_burst_reaches_the_healthy_at_once_and_costs_the_dead_one_try_a_tick(f
 
 def test_an_alert_that_a_channel_refuses_does_not_keep_others_from_it(floor, notifier):
     inbox = Inbox(floor)
-    watch = Watch(floor.configure().desk, notifier(inbox.url))
+    watch = Watch(floor.configure().desk, notifier(inbox.url), list)
     for _ in range(2):
         assert watch._tell([Alert("refused", "poison"), HELD])
     assert [each["message"] for each in inbox.bodies] == [str(HELD)]

@@ -121,7 +121,7 @@ def test_kill_9_during_a_send_that_arrives_after_the_next_one(floor, hosts, monk
     hosts.wait_for("accepted")
     assert answer(*late[0])[0] == 201
     hosts.set_clock(DUE + timedelta(minutes=5))
-    hosts.wait_for("accepted", 2)
+    wait_until(lambda: len(floor.live_orders) == 1 and floor.kinds()[-1] == "accepted")
     hosts.ends_in_one_order()
     assert len(floor.exchange.orders) == 2
 
