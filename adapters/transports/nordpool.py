@@ -137,7 +137,7 @@ class NordPoolApi:
 
         own = [each for each in results if is_ours(each.order_id)]
         others = [each for each in results if each not in own]
-        return Trades(_net(own, auction) if own else NOTHING, _net(others, auction))
+        return Trades(_net(own, auction) if own else NOTHING, _net(others, auction), _prices(own))
 
     def _writes(self, order: Order, book: _Book) -> Iterator[Reply]:
         """At least one, as the book is not as it should be."""
@@ -278,6 +278,15 @@ def _net(results: list[api.Trades], auction: Auction) -> Readings:
         share = (np.minimum(end, last) - np.maximum(start, first)).clip(0) / (end - start)
         mw += share * float(abs(trade.volume)) * (1 if trade.side == "Buy" else -1)
     return Readings(start, end, mw.round(9))
+
+
+def _prices(results: list[api.Trades]) -> Readings:
+    """An auction has one price for each contract, however many trades there are in it."""
+    trades = (trade for each in results for trade in each.trades or () if trade.price is not None)
+    by_start = {trade.delivery_start.timestamp(): trade for trade in trades}
+    rows = [(start, t.delivery_end.timestamp(), t.price) for start, t in sorted(by_start.items())]
+    start, end, price = np.array(rows, float).reshape(-1, 3).T
+    return Readings(start.astype(np.int64), end.astype(np.int64), price)
 
 
 def _request(content: bytes) -> api.Request:

@@ -129,6 +129,7 @@ class Trade(Shape):
     delivery_start: AwareDatetime
     delivery_end: AwareDatetime
     volume: Decimal
+    price: Decimal | None = None
     side: str
     status: str
 

@@ -6,7 +6,7 @@ from datetime import datetime
 from typing import Literal, NamedTuple, Protocol, get_args, runtime_checkable
 
 from stepbid.bidding.errors import TransportError
-from stepbid.bidding.history.readings import Readings
+from stepbid.bidding.history.readings import NOTHING, Readings
 from stepbid.bidding.market.auctions import Auction, Listing
 from stepbid.config.portfolio import Portfolio
 
@@ -91,6 +91,8 @@ class Trades(NamedTuple):
 
     ours: Readings
     others: Readings
+    prices: Readings = NOTHING
+    """Of our trades, in the periods for which the exchange gives one."""
 
 
 class Transport(Protocol):
