@@ -54,6 +54,16 @@ def backtest(
     decimal: of_file.DecimalMark = None,
     encoding: of_file.Encoding = None,
     sheet: of_file.Sheet = None,
+    auction: Annotated[
+        Literal["day-ahead", "ida1", "ida2", "ida3"],
+        Option(help="An intraday auction refits the day-ahead bid."),
+    ] = "day-ahead",
+    follows: Annotated[
+        Literal["intraday", "day-ahead"] | None, Option(help="The price that the load reacts to.")
+    ] = None,
+    min_trade: Annotated[
+        float | None, Option(metavar="MW", help="The smallest intraday change to trade.")
+    ] = None,
     model: Annotated[Model | None, Option(help="Only this model and the flat bids.")] = None,
     steps: Annotated[str | None, Option(metavar="K|auto", help="The most steps.")] = None,
     quantile: Annotated[str | None, Option(metavar="Q|auto|mean", help="What to bid.")] = None,
@@ -96,7 +106,12 @@ def backtest(
         metering_lag_hours=metering_lag,
         min_load_mw=min_load,
         holidays=holidays,
+        follows=follows,
+        min_trade_mw=min_trade,
     )
+    intraday = None if auction == "day-ahead" else auction
+    if not intraday and (follows or min_trade is not None):
+        raise typer.BadParameter("--follows and --min-trade go with an intraday --auction")
 
     from stepbid.adapters.cli import subjects
     from stepbid.adapters.reader.series import read_series
@@ -111,10 +126,13 @@ def backtest(
         archive, understood = read_series(file, price, load, feature or (), hints)
         for note in understood:
             terminal.tell(f"read: {note}", "dim")
-        subject, compute = subjects.subject_of_file(archive, timezone, market, changes), Compute()
+        subject = subjects.subject_of_file(archive, timezone, market, changes, intraday)
+        compute = Compute()
     elif config:
         with Wiring(config) as wiring:
-            subject = subjects.subject_of_portfolio(wiring, portfolio, first, last, changes)
+            subject = subjects.subject_of_portfolio(
+                wiring, portfolio, first, last, changes, intraday
+            )
             compute = wiring.desk.settings.compute
     given = {"workers": workers, "dask_scheduler": dask_scheduler}
     compute = compute.model_copy(update={key: value for key, value in given.items() if value})
@@ -160,8 +178,8 @@ def _run(
     from stepbid.adapters.reports.backtest_notes import notes_on
     from stepbid.adapters.workers import WorkerPool
     from stepbid.bidding.desk.backtest import backtest
-    from stepbid.bidding.scoring.backtest import BASELINES, PLAIN
-    from stepbid.bidding.scoring.scores import score
+    from stepbid.bidding.scoring.backtest import BASELINES, PLAIN, YARDSTICKS
+    from stepbid.bidding.scoring.scores import score, score_refit
 
     portfolio = subject.portfolio
     has_quantile = portfolio.quantile != "mean" and (portfolio.quantile or portfolio.short_cost)
@@ -170,7 +188,10 @@ def _run(
         trades = backtest(subject, models, first, last, WorkerPool(compute), advance)
     zone, notes = subject.auction(first).rules.timezone, list(notes_on(subject, trades))
     scores = score(trades.periods, models)
-    return Report(title, subject.portfolio.model, trades.periods, scores, zone, notes)
+    refitted = [model for model in models if subject.intraday and model not in YARDSTICKS]
+    refits = [score_refit(trades.periods, model) for model in refitted]
+    auction = subject.intraday or "day-ahead"
+    return Report(title, portfolio.model, auction, trades.periods, scores, refits, zone, notes)
 
 
 def _show(report: Report, as_json: bool) -> None:

@@ -22,10 +22,19 @@ from stepbid.config.portfolio import Portfolio
 
 # With no market there is no grid, so these only make the rules whole.
 _NO_MARKET = {"tick": 1, "lot": 1, "price_floor": 0, "price_cap": 1, "max_blocks": 1000}
+_INTRADAY = {
+    "ida1": {"gate": time(15)},
+    "ida2": {"gate": time(22)},
+    "ida3": {"gate": time(10), "gate_days_before": 0, "delivery_from": time(12)},
+}
 
 
 def subject_of_file(
-    archive: Archive, zone: str, market: str | None, changes: dict[str, Any]
+    archive: Archive,
+    zone: str,
+    market: str | None,
+    changes: dict[str, Any],
+    intraday: str | None = None,
 ) -> Subject:
     load = archive.meters[METER]
     if not len(load):
@@ -34,11 +43,12 @@ def subject_of_file(
         minutes = np.bincount((load.end - load.start) // 60).argmax()
         period = next(length for length in (5, 10, 15, 20, 30, 60) if length >= minutes)
         rules = _NO_MARKET | {"timezone": zone, "period_minutes": period, "gate": time(12)}
+        rules |= {"auctions": _INTRADAY}
     elif market in markets.built_in():
         rules = markets.built_in()[market]
     else:
         raise SettingsError(f'unknown market "{market}"; {one_of(market, markets.built_in())}')
-    if "metering_lag_hours" not in changes:
+    if "metering_lag_hours" not in changes and not intraday:
         # Load to the end of the day before the gate's, also when the clocks change.
         rules = rules | {"gate": time(0)}
 
@@ -49,14 +59,23 @@ def subject_of_file(
         "holidays": _country_of(zone),
     }
     own |= {"features": dict.fromkeys(archive.features, "file")}
-    subject = Subject(_portfolio(names | own | changes), rules, archive, rounded=market is not None)
-    if subject.portfolio.quantile == "auto" and "up" not in archive.imbalance:
-        raise FileError("the quantile auto needs the columns price_up and price_down")
-    return subject
+    subject = Subject(
+        _portfolio(names | own | changes), rules, archive, market is not None, intraday
+    )
+    if subject.portfolio.quantile == "auto" and not archive.imbalance:
+        raise FileError(
+            "the quantile auto needs the columns price_up and price_down, or price_imbalance"
+        )
+    return _checked(subject)
 
 
 def subject_of_portfolio(
-    wiring: Wiring, name: str | None, first: date, last: date | None, changes: dict[str, Any]
+    wiring: Wiring,
+    name: str | None,
+    first: date,
+    last: date | None,
+    changes: dict[str, Any],
+    intraday: str | None,
 ) -> Subject:
     settings = wiring.desk.settings
     portfolios = {portfolio.name: portfolio for portfolio in settings.portfolios}
@@ -74,7 +93,18 @@ def subject_of_portfolio(
     # Platforms may hold rows for the future, such as a plan. They are not what happened.
     ever = datetime.fromtimestamp(0, rules.zone), wiring.desk.clock()
     meters = {meter: load.between(*ever) for meter, load in archive.meters.items()}
-    return Subject(portfolio, settings.market(portfolio.market), replace(archive, meters=meters))
+    market, archive = settings.market(portfolio.market), replace(archive, meters=meters)
+    return _checked(Subject(portfolio, market, archive, intraday=intraday))
+
+
+def _checked(subject: Subject) -> Subject:
+    if name := subject.intraday:
+        if name not in markets.auctions_of(subject.market):
+            raise SettingsError(f"{subject.portfolio.market} has no auction {name}")
+        before, then = (markets.rules_of(subject.market, date.max, n) for n in ("day-ahead", name))
+        if before.period_minutes != then.period_minutes:
+            raise SettingsError(f"a backtest needs {name} to have the day-ahead auction's periods")
+    return subject
 
 
 def _portfolio(fields: dict[str, Any]) -> Portfolio:

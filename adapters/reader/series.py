@@ -11,18 +11,19 @@ from stepbid.adapters.reader.units import converted, is_price_unit, stated_unit
 from stepbid.adapters.reader.wanted import Wanted
 from stepbid.bidding.errors import FileError
 from stepbid.bidding.history.archive import Archive
-from stepbid.bidding.history.readings import Readings
+from stepbid.bidding.history.readings import NOTHING, Readings
 
 METER = "load"
 _SETTLEMENT = {"up": "price_up", "down": "price_down", "single": "price_imbalance"}
+_OTHER_PRICES = _SETTLEMENT | {"intraday": "intraday_price"}
 
 
 def read_series(
     path: Path, price: str | None, load: str | None, features: Sequence[str], hints: Hints
 ) -> tuple[Archive, list[str]]:
-    """And what was understood. Settlement prices are read if their columns are there."""
+    """And what was understood. Other prices are read if their columns are there."""
     wanted = [*price_and_load(price, load), *(Wanted([name], "--feature") for name in features)]
-    (prices, loads, *rest), notes = read_timed(path, wanted, hints, list(_SETTLEMENT.values()))
+    (prices, loads, *rest), notes = read_timed(path, wanted, hints, list(_OTHER_PRICES.values()))
     if any(series.name == loads.name for series in rest):
         raise FileError("the load cannot be its own feature")
 
@@ -35,10 +36,11 @@ def read_series(
 
     settlement = {
         kind: in_our_unit(series, is_price=True)
-        for kind, name in _SETTLEMENT.items()
+        for kind, name in _OTHER_PRICES.items()
         for series in rest
         if Wanted([name], "").matches([series.name])
     }
+    intraday = settlement.pop("intraday", NOTHING)
     if ("up" in settlement) != ("down" in settlement):
         raise FileError(f"{path} needs both price_up and price_down, or neither")
     archive = Archive(
@@ -46,5 +48,6 @@ def read_series(
         {METER: in_our_unit(loads, is_price=False)},
         {name: converted(series, None) for name, series in zip(features, rest, strict=False)},
         settlement,
+        intraday,
     )
     return archive, notes

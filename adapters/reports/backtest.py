@@ -6,7 +6,7 @@ from dataclasses import asdict, dataclass
 import numpy as np
 import pandas as pd
 
-from stepbid.bidding.scoring.scores import REFERENCE, Score, Total, cost
+from stepbid.bidding.scoring.scores import REFERENCE, Refit, Score, Total, before_refit, cost
 
 
 @dataclass(frozen=True)
@@ -14,27 +14,30 @@ class Report:
     title: str
     model: str
     """The chosen one."""
+    auction: str
     periods: pd.DataFrame
     scores: list[Score]
+    refits: list[Refit]
     timezone: str
     notes: list[str]
 
     @property
     def span(self) -> str:
         days = self.periods["day"]
-        return f"{days.iloc[0]} to {days.iloc[-1]}, {len(self.periods):,} periods"
+        after = "" if self.auction == "day-ahead" else f", after {self.auction}"
+        return f"{days.iloc[0]} to {days.iloc[-1]}, {len(self.periods):,} periods{after}"
 
     @property
     def has_cost(self) -> bool:
         return self.scores[0].cost is not None
 
     def tables(self) -> Iterator[tuple[list[str], list[list[str]]]]:
-        """A header and rows for the imbalance, and for the money if that is known."""
+        """A header and rows for the imbalance, for the money if that is known, and for a refit."""
         rows = [
             [
                 score.model,
                 figure(score.mean_imbalance_mw),
-                "n/a" if score.relative is None else f"{score.relative:.3f}",
+                _ratio(score.relative),
                 f"{score.covered:.0%}",
                 *_saving(score.model, score.imbalance_mwh),
             ]
@@ -45,6 +48,19 @@ class Report:
             costs = [(score.model, score.cost) for score in self.scores if score.cost]
             rows = [[model, figure(total.value), *_saving(model, total)] for model, total in costs]
             yield ["Model", "Imbalance cost", "Money saved", "95% interval"], rows
+        if self.refits:
+            rows = [
+                [
+                    refit.model,
+                    _ratio(refit.day_ahead_relative),
+                    figure(refit.traded_mwh),
+                    *_saving(refit.model, refit.imbalance_mwh),
+                    *([figure(refit.cost.saving)] if refit.cost else []),
+                ]
+                for refit in self.refits
+            ]
+            header = ["The refit of", "To flat before", "MWh traded", "MWh saved", "95% interval"]
+            yield header + ["Money saved"] * self.has_cost, rows
 
     def conclusion(self) -> str:
         chosen = next(score for score in self.scores if score.model == self.model)
@@ -55,21 +71,22 @@ class Report:
             total, what = chosen.cost, "in imbalance costs"
             if (priced := cost(self.periods, REFERENCE).notna().mean()) < 0.99:
                 what += f", in the {priced:.0%} of the periods that have imbalance prices"
-        caveat = ""
-        if total.interval is None or total.interval[0] <= 0 <= total.interval[1]:
-            caveat = " These days cannot tell that from chance."
-        did = "saved" if total.saving >= 0 else "lost"
-        return (
-            f"Against the flat bid, {self.model} {did} {figure(abs(total.saving))} {what}.{caveat}"
-        )
+        said = f"Against the flat bid, {self.model} {_outcome(total, what)}"
+        for refit in (each for each in self.refits if each.model == self.model):
+            outcome = _outcome(refit.cost or refit.imbalance_mwh, what)
+            traded = f"{self.auction} traded {figure(refit.traded_mwh)} MWh"
+            said += f" Against the day-ahead bid alone, {traded} and {outcome}"
+        return said
 
     def as_json(self) -> dict[str, object]:
         return {
             "model": self.model,
+            "auction": self.auction,
             "from": str(self.periods["day"].iloc[0]),
             "to": str(self.periods["day"].iloc[-1]),
             "periods": len(self.periods),
             "scores": [asdict(score) for score in self.scores],
+            "refits": [asdict(refit) for refit in self.refits],
             "notes": self.notes,
         }
 
@@ -80,6 +97,9 @@ class Report:
         )
         for score in self.scores:
             table[f"{score.model}_mw"] = periods[score.model]
+        if "intraday_price" in periods:
+            table["intraday_price"] = periods["intraday_price"]
+            table["day_ahead_mw"] = periods.get(before_refit(self.model), periods[self.model])
         return table.to_csv(date_format="%Y-%m-%dT%H:%M:%SZ", lineterminator="\n").encode()
 
 
@@ -88,6 +108,16 @@ def figure(value: float) -> str:
     if abs(value) >= 100:
         return f"{value:,.0f}"
     return np.format_float_positional(value + 0.0, 3, fractional=False, trim="-")
+
+
+def _ratio(relative: float | None) -> str:
+    return "n/a" if relative is None else f"{relative:.3f}"
+
+
+def _outcome(total: Total, what: str) -> str:
+    is_sure = total.interval and not total.interval[0] <= 0 <= total.interval[1]
+    caveat = "" if is_sure else " These days cannot tell that from chance."
+    return f"{'saved' if total.saving >= 0 else 'lost'} {figure(abs(total.saving))} {what}.{caveat}"
 
 
 def _saving(model: str, total: Total) -> tuple[str, str]:

@@ -1,10 +1,15 @@
 """What a backtest assumed, and what its reader should know of its data."""
 
 from collections.abc import Iterator
+from decimal import Decimal
+
+import numpy as np
+import pandas as pd
 
 from stepbid.bidding.history.checks import find_faults
 from stepbid.bidding.history.findings import as_holds
 from stepbid.bidding.history.inputs import align, counted, read_inputs
+from stepbid.bidding.market.auctions import Auction
 from stepbid.bidding.scoring.backtest import PLAIN, Subject, Trades
 
 
@@ -12,7 +17,11 @@ def notes_on(subject: Subject, trades: Trades) -> Iterator[str]:
     portfolio, periods = subject.portfolio, trades.periods
     rules = subject.auction(periods["day"].iloc[0]).rules
     lag = f", less {hours:g} hours" if (hours := portfolio.metering_lag_hours) else ""
-    yield f"Each bid knew the load to {rules.gate:%H:%M} on its gate's day{lag} ({rules.timezone})."
+    until = f"{rules.gate:%H:%M} on its gate's day{lag}"
+    bid = "day-ahead bid" if subject.intraday else "bid"
+    yield f"Each {bid} knew the load to {until} ({rules.timezone})."
+    if refit := subject.refit(periods["day"].iloc[0]):
+        yield from _on_the_refit(subject, refit, periods, lag)
     grid = f"on the grid of {portfolio.market}" if subject.rounded else "with no rounding"
     calendar = f"Public holidays: {portfolio.holidays}. " if portfolio.holidays else ""
     yield f"{calendar}Curves have at most {portfolio.max_steps} steps, {grid}."
@@ -35,8 +44,34 @@ def notes_on(subject: Subject, trades: Trades) -> Iterator[str]:
         yield f"Left out: {counted(lost)}."
     last = subject.auction(periods["day"].iloc[-1])
     known = read_inputs(subject.archive, portfolio, last, last.gate)
-    for reason in as_holds(find_faults(known, portfolio, last.rules)).values():
+    cap = last.rules.price_cap if subject.rounded else Decimal("Infinity")
+    rules = last.rules.model_copy(update={"price_cap": cap})
+    for reason in as_holds(find_faults(known, portfolio, rules)).values():
         yield f"A live bid for {last.day} would be held: {reason}."
+
+
+def _on_the_refit(
+    subject: Subject, auction: Auction, periods: pd.DataFrame, lag: str
+) -> Iterator[str]:
+    rules = auction.rules
+    yield (
+        f"The refit knew the day's day-ahead prices, and the load to {rules.gate:%H:%M} "
+        f"{'the day before' if rules.gate_days_before else 'on the day'}{lag}. "
+        "No other intraday auction came before it, and the flat bids are not refitted."
+    )
+    if auction.periods[0].number > 1:
+        yield f"{auction.name} trades from {rules.delivery_from:%H:%M}; whole days are scored."
+    starts = pd.DatetimeIndex(periods.index).as_unit("s").astype("int64").to_numpy()
+    if not len(subject.archive.intraday):
+        yield (
+            "With no intraday prices, the refit cleared at the day-ahead price, which it knew. "
+            "Real intraday prices differ, so expect it to save less."
+        )
+    elif lacking := np.isnan(subject.intraday_prices().at(starts)).sum():
+        yield (
+            f"{lacking:,} periods have no intraday price, or one whose unit seems wrong, "
+            "and cleared at the day-ahead price."
+        )
 
 
 def _on_money(subject: Subject, trades: Trades) -> Iterator[str]:

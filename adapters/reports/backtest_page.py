@@ -13,7 +13,7 @@ from matplotlib.figure import Figure
 
 from stepbid.adapters.reports.backtest import Report
 from stepbid.adapters.reports.html import templates
-from stepbid.bidding.scoring.scores import REFERENCE, cost, imbalance_mwh
+from stepbid.bidding.scoring.scores import REFERENCE, before_refit, cost, imbalance_mwh
 
 _COLOURS = {
     "auto": "#d1492e",
@@ -52,6 +52,10 @@ def _savings(axes: Axes, report: Report) -> str:
     for score in report.scores:
         saved = measure(periods, REFERENCE) - measure(periods, score.model)
         _line(axes, saved.groupby(periods["day"]).sum().cumsum(), score.model, report)
+    if (before := before_refit(report.model)) in periods:
+        saved = measure(periods, REFERENCE) - measure(periods, before)
+        label, colour = f"{report.model}, with no refit", _COLOURS[report.model]
+        axes.plot(saved.groupby(periods["day"]).sum().cumsum(), ":", color=colour, label=label)
     _date_axis(axes)
     axes.set_ylabel("money saved" if report.has_cost else "MWh saved")
     return "Saved so far, against the flat bid"

@@ -50,7 +50,7 @@ def period_fields(
     if decision := position.left_alone.get(index):
         changes = [f"left alone, as {decision}"]
     elif not position.is_unknown:
-        blocks, changes = _blocks(curve, held_mw or 0, price, auction, portfolio)
+        blocks, changes = blocks_for(curve, held_mw or 0, price, auction, portfolio)
     return {
         "blocks": blocks,
         "changes": changes,
@@ -61,23 +61,33 @@ def period_fields(
     }
 
 
-def _blocks(
+def to_trade(
+    curve: StepCurve, held_mw: float, price: float | None, auction: Auction, portfolio: Portfolio
+) -> StepCurve:
+    """The MW to buy at each price, or below zero to sell. `price` is the day-ahead one."""
+    if auction.is_intraday and portfolio.follows == "day-ahead":
+        assert price is not None
+        curve = StepCurve(np.empty(0), np.array([float(curve(price))]))
+    levels = curve.levels - held_mw
+    if auction.is_intraday:
+        levels[np.abs(levels).round(9) < portfolio.min_trade_mw] = 0
+    return StepCurve(curve.breakpoints, levels)
+
+
+def blocks_for(
     curve: StepCurve, held_mw: float, price: float | None, auction: Auction, portfolio: Portfolio
 ) -> tuple[Ladder, list[str]]:
-    rules = auction.rules
-    usual: dict[Side, Decimal] = {}
+    """That trade on the market's grid, and what the rules changed."""
+    rules, usual = auction.rules, dict[Side, Decimal]()
     if auction.is_intraday:
         # Intraday prices may go far beyond what a desk ever meant by "at any price".
         day_ahead = auction.earlier[0].rules
         usual = {"buy": day_ahead.price_cap, "sell": day_ahead.price_floor}
-        if portfolio.follows == "day-ahead":
-            assert price is not None
-            curve = StepCurve(np.empty(0), np.array([float(curve(price))]))
-    levels = curve.levels - float(multiple(held_mw, rules.lot, ROUND_HALF_EVEN))
-    if auction.is_intraday:
-        levels[np.abs(levels).round(9) < portfolio.min_trade_mw] = 0
+    in_lots = float(multiple(held_mw, rules.lot, ROUND_HALF_EVEN))
+    trade = to_trade(curve, in_lots, price, auction, portfolio)
+    levels = trade.levels
     if held_mw < 0 and portfolio.max_sell_mw is not None:  # what is sold already counts
         left = multiple(max(portfolio.max_sell_mw + held_mw, 0), rules.lot, ROUND_FLOOR)
         levels = levels.clip(-float(left))
-    residual = StepCurve(curve.breakpoints, levels if rules.sells else levels.clip(0))
+    residual = StepCurve(trade.breakpoints, levels if rules.sells else levels.clip(0))
     return to_blocks(residual, rules, portfolio, usual)

@@ -32,6 +32,7 @@ def read_archive(
         {meter: source.loads(meter, *window) for meter in portfolio.meters},
         {n: optional(source.feature, n, key, *window) for n, key in portfolio.features.items()},
         {k: optional(source.imbalance_prices, k, node, *window) for k in ("up", "down", "single")},
+        optional(source.intraday_prices, node, *window),
     )
 
 

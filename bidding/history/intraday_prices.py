@@ -19,7 +19,9 @@ def believable(intraday: Readings, day_ahead: Readings, rules: Rules) -> Reading
         return intraday
     both = {"intraday": intraday.value, "before": day_ahead.mean_over(intraday.start, intraday.end)}
     size = pd.DataFrame(both).abs().groupby(intraday.start // DAY_SECONDS).transform("median")
-    is_apart = size.max(axis=1) > _MOST_APART * size.min(axis=1)
+    # Days near zero differ by any factor.
+    least = np.median(np.abs(day_ahead.value)) / _MOST_APART**2 if len(day_ahead) else 0
+    is_apart = size.max(axis=1) > _MOST_APART * size.min(axis=1).clip(lower=least)
     reason = f"from intraday, on days over {_MOST_APART} times off the day-ahead price"
     return intraday.where(~is_apart.to_numpy(), reason)
 

@@ -3,7 +3,7 @@
 import math
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date
 from decimal import Decimal
 from typing import NamedTuple
@@ -11,24 +11,29 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from stepbid.bidding.bids.blocks import cleared_mw, to_blocks
+from stepbid.bidding.bids.blocks import cleared_mw
 from stepbid.bidding.bids.curves import fit_day
+from stepbid.bidding.bids.residual import blocks_for, to_trade
 from stepbid.bidding.bids.rules import require_biddable
 from stepbid.bidding.errors import TooLittleHistoryError
 from stepbid.bidding.history.archive import Archive
 from stepbid.bidding.history.inputs import read_inputs, total
+from stepbid.bidding.history.intraday_prices import believable
 from stepbid.bidding.history.readings import HOUR, NOTHING, Readings
 from stepbid.bidding.history.screening import screen
-from stepbid.bidding.market.auctions import DAY, Auction, auction_under
+from stepbid.bidding.market.auctions import DAY, Auction, auction_under, auctions_on
+from stepbid.bidding.models.choice import ModelChoice
 from stepbid.bidding.models.responses import Memory
+from stepbid.bidding.scoring.scores import before_refit
 from stepbid.config.markets import Market, rules_of
 from stepbid.config.portfolio import Portfolio
-from stepbid.solver import Fit
 from stepbid.solver.arrays import Floats
 
 BASELINES = ("flat", "last-week")
 PLAIN = "flat-mean"
 """The flat bid as it is without a quantile."""
+YARDSTICKS = (*BASELINES, PLAIN)
+"""They are never refitted, so that all auctions are measured against the same."""
 
 
 @dataclass(frozen=True)
@@ -40,9 +45,15 @@ class Subject:
     archive: Archive
     rounded: bool = True
     """Whether curves become blocks on the market's grid."""
+    intraday: str | None = None
+    """The auction in which the day-ahead bid is refitted."""
 
     def auction(self, day: date) -> Auction:
         return auction_under(rules_of(self.market, day), self.portfolio.market, "day-ahead", day)
+
+    def refit(self, day: date) -> Auction | None:
+        name = self.intraday
+        return auctions_on(day, self.portfolio.market, self.market)[name] if name else None
 
     def screened(self) -> tuple[Readings, Readings]:
         """All the prices and the load, less what is surely wrong."""
@@ -50,11 +61,16 @@ class Subject:
         prices, meters, _ = screen(self.archive.day_ahead, self.archive.meters, rules)
         return prices, total(list(meters.values()))
 
+    def intraday_prices(self) -> Readings:
+        rules = rules_of(self.market, date.max, self.intraday or "day-ahead")
+        return believable(self.archive.intraday, self.archive.day_ahead, rules)
+
 
 class Trades(NamedTuple):
     periods: pd.DataFrame
     """By UTC start: day, hours, price, load_mw, quantile, short_cost and long_cost a MWh (NaN
-    where unknown), and a column of cleared MW for each model."""
+    where unknown), and a column of the MW that each model held. With a refit, also
+    intraday_price, and what each refitted model held before it."""
     days_without_a_bid: int
     fallback_days: Counter[str]
 
@@ -67,30 +83,26 @@ class Span(NamedTuple):
 
 def walk(span: Span) -> tuple[list[pd.DataFrame], Counter[str]]:
     subject, tables, fallbacks = span.subject, [], Counter[str]()
-    prices, load = subject.screened()
+    (prices, load), intraday_prices = subject.screened(), subject.intraday_prices()
     memory: Memory = {}
     for day in span.days:
-        auction = subject.auction(day)
-        if subject.rounded:
-            require_biddable(subject.portfolio, auction)
+        auction, refit = subject.auction(day), subject.refit(day)
         columns = _what_happened(subject, auction, prices, load)
         if not (scored := np.isfinite(columns["price"] + columns["load_mw"])).any():
             continue
+        if refit:
+            later = intraday_prices.mean_over(*auction.edges)
+            columns["intraday_price"] = np.where(np.isnan(later), columns["price"], later)
         quantile = None
         try:
             for model in span.models:
                 own = {"model": "flat", "quantile": "mean"} if model == PLAIN else {"model": model}
-                portfolio = subject.portfolio.model_copy(update=own)
-                known = read_inputs(subject.archive, portfolio, auction, auction.gate)
-                fits, choice = fit_day(
-                    known,
-                    auction,
-                    portfolio,
-                    seconds=math.inf,
-                    in_lots=subject.rounded,
-                    memory=memory,
-                )
-                columns[model] = _clear(subject, auction, fits, np.nan_to_num(columns["price"]))
+                bidder = replace(subject, portfolio=subject.portfolio.model_copy(update=own))
+                held, choice = _trade(bidder, auction, columns, np.zeros(len(scored)), memory)
+                if refit and model not in YARDSTICKS:
+                    columns[before_refit(model)] = held
+                    held, choice = _trade(bidder, refit, columns, held, memory)
+                columns[model] = held
                 fallbacks[model] += choice.fell_back
                 quantile = quantile or choice.quantile
         except TooLittleHistoryError:
@@ -125,13 +137,24 @@ def _what_happened(
     }
 
 
-def _clear(subject: Subject, auction: Auction, fits: list[Fit], prices: Floats) -> Floats:
-    rules = auction.rules
-    if not subject.rounded:
-        return np.array([fit.curve(price) for fit, price in zip(fits, prices, strict=True)])
-    cleared = []
-    for fit, price in zip(fits, prices.tolist(), strict=True):
-        blocks, _ = to_blocks(fit.curve, rules, subject.portfolio)
-        within = min(max(Decimal(repr(price)), rules.price_floor), rules.price_cap)
-        cleared.append(float(cleared_mw(blocks, within)))
-    return np.array(cleared)
+def _trade(
+    subject: Subject, auction: Auction, day: dict[str, Floats], held: Floats, memory: Memory
+) -> tuple[Floats, ModelChoice]:
+    """The MW held in each period of the day, once this auction's bid has cleared."""
+    portfolio, rules, held = subject.portfolio, auction.rules, held.copy()
+    if subject.rounded:
+        require_biddable(portfolio, auction)
+    known = read_inputs(subject.archive, portfolio, auction, auction.gate)
+    fits, choice = fit_day(
+        known, auction, portfolio, seconds=math.inf, in_lots=subject.rounded, memory=memory
+    )
+    prices = np.nan_to_num(day["intraday_price" if auction.is_intraday else "price"]).tolist()
+    for period, fit in zip(auction.periods, fits, strict=True):
+        n = period.number - 1
+        bid = fit.curve, float(held[n]), float(np.nan_to_num(day["price"][n])), auction, portfolio
+        if subject.rounded:
+            within = min(max(Decimal(repr(prices[n])), rules.price_floor), rules.price_cap)
+            held[n] = round(held[n] + float(cleared_mw(blocks_for(*bid)[0], within)), 9)
+        else:
+            held[n] += to_trade(*bid)(prices[n])
+    return held, choice

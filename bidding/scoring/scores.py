@@ -18,7 +18,7 @@ _LEAST_WEEKS = 3
 class Total:
     value: float
     saving: float
-    """Against the flat bid."""
+    """Against the flat bid, unless said otherwise."""
     interval: tuple[float, float] | None
     """95%, on the saving. None if the days are too few to tell."""
 
@@ -36,6 +36,17 @@ class Score:
     """Over buying exactly the load at the day-ahead price. None with no settlement prices."""
 
 
+@dataclass(frozen=True)
+class Refit:
+    """What an intraday bid added. Its savings are against the model's day-ahead bid alone."""
+
+    model: str
+    day_ahead_relative: float | None
+    traded_mwh: float
+    imbalance_mwh: Total
+    cost: Total | None
+
+
 def imbalance_mwh(periods: pd.DataFrame, model: str) -> "pd.Series[float]":
     return _short_mwh(periods, model).abs()
 
@@ -43,7 +54,20 @@ def imbalance_mwh(periods: pd.DataFrame, model: str) -> "pd.Series[float]":
 def cost(periods: pd.DataFrame, model: str) -> "pd.Series[float]":
     """NaN where either settlement price is unknown, so that all models pay for the same periods."""
     short = _short_mwh(periods, model)
-    return short.clip(lower=0) * periods["short_cost"] - short.clip(upper=0) * periods["long_cost"]
+    money = short.clip(lower=0) * periods["short_cost"] - short.clip(upper=0) * periods["long_cost"]
+    if before_refit(model) in periods:
+        money += traded_mwh(periods, model) * (periods["intraday_price"] - periods["price"])
+    return money
+
+
+def before_refit(model: str) -> str:
+    """The column of what its day-ahead bid bought, beside that of what it held in the end."""
+    return f"{model}-day-ahead"
+
+
+def traded_mwh(periods: pd.DataFrame, model: str) -> "pd.Series[float]":
+    """Intraday: bought, or below zero sold."""
+    return (periods[model] - periods[before_refit(model)]) * periods["hours"]
 
 
 def score(periods: pd.DataFrame, models: Sequence[str]) -> list[Score]:
@@ -63,6 +87,18 @@ def score(periods: pd.DataFrame, models: Sequence[str]) -> list[Score]:
             )
         )
     return scores
+
+
+def score_refit(periods: pd.DataFrame, model: str) -> Refit:
+    before, days = before_refit(model), periods["day"]
+    (alone,), money = score(periods, [before]), cost(periods, model)
+    return Refit(
+        model,
+        alone.relative,
+        float(traded_mwh(periods, model).abs().sum()),
+        _total(imbalance_mwh(periods, model), imbalance_mwh(periods, before), days),
+        _total(money, cost(periods, before), days) if money.notna().any() else None,
+    )
 
 
 def _short_mwh(periods: pd.DataFrame, model: str) -> "pd.Series[float]":

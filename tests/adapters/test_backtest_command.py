@@ -123,3 +123,7 @@ def test_a_mistake_is_named(stepbid, call, code, message):
     result = stepbid(*ON_FILE, *call.split())
     assert (result.code, result.out) == (code, "")
     assert message in " ".join(result.err.replace("│", "").split())
+
+
+def test_sound_prices_with_no_market_are_above_no_cap(stepbid):
+    assert "would be held" not in stepbid(*ON_FILE, "--model", "flat").err

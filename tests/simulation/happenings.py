@@ -55,7 +55,8 @@ def the_exchange_cancels_our_order(world):
 
 
 def a_trader_buys(world):
-    sale, mw = world.auction.sale, world.rng.choice([5, 80])
+    # Never an operator's cap of 5 MW: an order with our very curves counts as ours.
+    sale, mw = world.auction.sale, world.rng.choice([6, 80])
     points = [{"price": price, "volume": mw} for price in sale.limits]
     curves = [{"contractId": each["id"], "curvePoints": points} for each in sale.contracts(60)]
     order = {"auctionId": sale.id, "portfolio": "pumps", "areaCode": world.portfolio["area"]}
