@@ -17,6 +17,7 @@ from stepbid.adapters.cli import (
     imported,
     init,
     practice,
+    prune,
     run,
     serve,
     status,
@@ -28,7 +29,7 @@ from stepbid.adapters.cli.terminal import complain
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
 _PANELS: dict[str, tuple[Callable[..., None], ...]] = {
     "Start": (demo.demo, init.init, import_.import_, check.check),
-    "Bid": (run.run, serve.serve, status.status, status.stop, status.resume),
+    "Bid": (run.run, serve.serve, status.status, status.stop, status.resume, prune.prune),
     "Review": (verify.verify, user.user),
     "Study": (backtest.backtest, fit.fit, practice.practice),
 }

@@ -1,6 +1,5 @@
-"""Revisions and events in SQL. Rows are only ever added."""
+"""The store in SQL: revisions and events, and the lock under which they are added."""
 
-import json
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
@@ -9,14 +8,13 @@ from datetime import date, datetime
 import sqlalchemy as sa
 
 from stepbid.adapters.connections.database import Connector
-from stepbid.adapters.store import journal, tables
-from stepbid.adapters.store.tables import files, revisions
+from stepbid.adapters.store import journal, revisions, tables
 from stepbid.bidding.bids.revisions import Draft, Revision, Slot
-from stepbid.bidding.errors import NotFoundError, StoreError
+from stepbid.bidding.errors import StoreError
 from stepbid.bidding.orders.events import Event, Events
 from stepbid.config.markets import AUCTIONS
 
-_BIDS = "stepbid"
+BIDS = "stepbid"
 
 
 class SqlStore:
@@ -29,21 +27,21 @@ class SqlStore:
         from stepbid.adapters.store.migrations.upgrade import upgrade
 
         with self._connector.transaction() as connection:
-            _lock(connection, _BIDS)
+            _lock(connection, BIDS)
             upgrade(connection)
         self._migrated = True
 
     def save(
         self, draft: Draft, drafted: Event, allowed: Callable[[Events], bool]
     ) -> tuple[Revision, bool]:
-        with self.transaction(_BIDS) as connection:
+        with self.transaction(BIDS) as connection:
             if draft.replay:
-                return _save(connection, draft)
+                return revisions.save(connection, draft)
             events = journal.events(connection, draft.slot)
             if not allowed(events) and events.latest:
-                revision, is_new = _load(connection, events.latest.intent.revision), False
+                revision, is_new = revisions.load(connection, events.latest.intent.revision), False
             else:
-                revision, is_new = _save(connection, draft)
+                revision, is_new = revisions.save(connection, draft)
             event = replace(
                 drafted, revision=revision.id, kind="drafted" if is_new else "unchanged"
             )
@@ -53,12 +51,12 @@ class SqlStore:
 
     def load(self, revision_id: int) -> Revision:
         with self.transaction() as connection:
-            return _load(connection, revision_id)
+            return revisions.load(connection, revision_id)
 
     def append(
         self, slot: Slot, decide: Callable[[Events, Event | None], Event | None]
     ) -> Event | None:
-        with self.transaction(_BIDS) as connection:
+        with self.transaction(BIDS) as connection:
             event = decide(journal.events(connection, slot), journal.stop(connection))
             event = event and journal.add(connection, slot, event)
         if event:
@@ -118,35 +116,3 @@ def _lock(connection: sa.Connection, name: str) -> None:
         connection.execute(sa.select(sa.func.pg_advisory_xact_lock(int.from_bytes(name.encode()))))
     elif connection.dialect.name != "sqlite":
         raise StoreError("store: it must be SQLite or PostgreSQL")
-
-
-def _save(connection: sa.Connection, draft: Draft) -> tuple[Revision, bool]:
-    bid = draft.model_dump(include={"portfolio", "auction", "day", "replay"})
-    query = sa.select(revisions.c.id, revisions.c.fingerprint).filter_by(**bid)
-    earlier = connection.execute(query.order_by(revisions.c.sequence)).all()
-    # Going back to an older live bid is news: it must supersede the one between.
-    for revision_id, fingerprint in earlier if draft.replay else earlier[-1:]:
-        if fingerprint == draft.fingerprint:
-            return _load(connection, revision_id), False
-
-    row = {"fingerprint": draft.fingerprint, "record": draft.model_dump_json()}
-    insert = revisions.insert().values(**bid, **row, sequence=len(earlier) + 1)
-    revision_id = connection.execute(insert.returning(revisions.c.id)).scalar_one()
-    for position, (suffix, content) in enumerate(draft.files.items()):
-        file = {"suffix": suffix, "sha256": draft.file_hashes[suffix], "content": content}
-        connection.execute(
-            files.insert().values(revision_id=revision_id, position=position, **file)
-        )
-    return Revision(revision_id, draft), True
-
-
-def _load(connection: sa.Connection, revision_id: int) -> Revision:
-    query = sa.select(revisions.c.record).filter_by(id=revision_id)
-    if not 0 < revision_id < 2**31 or (record := connection.scalar(query)) is None:
-        raise NotFoundError(f"there is no revision {revision_id}")
-    contents = sa.select(files).filter_by(revision_id=revision_id).order_by(files.c.position)
-    rows = connection.execute(contents).all()
-    draft = Draft(**json.loads(record), files={row.suffix: row.content for row in rows})
-    if not rows or draft.file_hashes != {row.suffix: row.sha256 for row in rows}:
-        raise StoreError(f"store: the files of revision {revision_id} do not match their hashes")
-    return Revision(revision_id, draft)

@@ -15,7 +15,8 @@ revisions = sa.Table(
     sa.Column("replay", sa.Boolean, nullable=False),
     sa.Column("sequence", sa.Integer, nullable=False),
     sa.Column("fingerprint", sa.String(64), nullable=False),
-    sa.Column("record", sa.Text, nullable=False),
+    sa.Column("record", sa.Text, nullable=False),  # empty once it is packed
+    sa.Column("packed_record", sa.LargeBinary),
     sa.UniqueConstraint(
         "portfolio", "auction", "day", "replay", "sequence", name="stepbid_revisions_sequence"
     ),
@@ -30,6 +31,14 @@ files = sa.Table(
     sa.Column("suffix", sa.String(50), nullable=False),
     sa.Column("sha256", sa.String(64), nullable=False),
     sa.Column("content", sa.LargeBinary, nullable=False),
+    sa.Column("is_packed", sa.Boolean),  # the hash is always that of the file itself
+)
+
+plots = sa.Table(
+    "stepbid_plots",
+    metadata,
+    sa.Column("revision_id", sa.ForeignKey(revisions.c.id), primary_key=True),
+    sa.Column("packed", sa.LargeBinary, nullable=False),
 )
 
 events = sa.Table(
@@ -59,4 +68,14 @@ history = sa.Table(
     sa.Column("end", sa.BigInteger, nullable=False),
     sa.Column("value", sa.Double, nullable=False),  # MW, or per MWh
     sqlite_with_rowid=False,
+)
+
+results = sa.Table(
+    "stepbid_results",
+    metadata,
+    sa.Column("portfolio", sa.String(100), primary_key=True),
+    sa.Column("day", sa.Date, primary_key=True),
+    sa.Column("totals", sa.Text, nullable=False),
+    sa.Column("packed", sa.LargeBinary, nullable=False),
+    sa.Index("stepbid_results_by_day", "day"),
 )

@@ -39,7 +39,7 @@ def load(config, revision_id=1):
 
 def test_a_revision_comes_back_whole_and_holds_no_url(config, database_url):
     assert bid(config).revision == load(config)
-    assert "history.db" not in execute(database_url, "SELECT record FROM stepbid_revisions")[0][0]
+    assert "history.db" not in load(config).draft.model_dump_json()
 
 
 def test_the_migrations_make_the_tables(config, database_url):

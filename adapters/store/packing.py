@@ -1,0 +1,16 @@
+"""Compress what the store keeps. A bid's text repeats itself from period to period."""
+
+import lzma
+
+from stepbid.bidding.errors import StoreError
+
+
+def pack(content: bytes) -> bytes:
+    return lzma.compress(content, preset=1)  # higher ones gain a tenth, in five times the time
+
+
+def unpack(packed: bytes, what: str) -> bytes:
+    try:
+        return lzma.decompress(packed)
+    except lzma.LZMAError:
+        raise StoreError(f"store: {what}") from None

@@ -1,0 +1,59 @@
+"""Write a revision to the store, and read it back. Those of schemas 1 and 2 are not packed."""
+
+import json
+
+import sqlalchemy as sa
+
+from stepbid.adapters.store.packing import pack, unpack
+from stepbid.adapters.store.tables import files, plots, revisions
+from stepbid.bidding.bids.revisions import Draft, Revision
+from stepbid.bidding.errors import NotFoundError, StoreError
+
+PLOTTED = {"history", "weeks"}
+"""The fields of a draft that are kept apart, so that they can be dropped when it is old."""
+
+
+def save(connection: sa.Connection, draft: Draft) -> tuple[Revision, bool]:
+    bid = draft.model_dump(include={"portfolio", "auction", "day", "replay"})
+    query = sa.select(revisions.c.id, revisions.c.fingerprint, revisions.c.sequence)
+    earlier = connection.execute(query.filter_by(**bid).order_by(revisions.c.sequence)).all()
+    # Going back to an older live bid is news: it must supersede the one between.
+    for row in earlier if draft.replay else earlier[-1:]:
+        if row.fingerprint == draft.fingerprint:
+            return load(connection, row.id), False
+
+    insert = revisions.insert().values(
+        **bid,
+        sequence=earlier[-1].sequence + 1 if earlier else 1,
+        fingerprint=draft.fingerprint,
+        record="",
+        packed_record=pack(draft.model_dump_json(exclude=PLOTTED).encode()),
+    )
+    number = connection.execute(insert.returning(revisions.c.id)).scalar_one()
+    plotted = pack(draft.model_dump_json(include=PLOTTED).encode())
+    connection.execute(plots.insert().values(revision_id=number, packed=plotted))
+    for position, (suffix, content) in enumerate(draft.files.items()):
+        file = {"suffix": suffix, "sha256": draft.file_hashes[suffix], "content": pack(content)}
+        connection.execute(
+            files.insert().values(revision_id=number, position=position, is_packed=True, **file)
+        )
+    return Revision(number, draft), True
+
+
+def load(connection: sa.Connection, number: int) -> Revision:
+    query = sa.select(revisions.c.record, revisions.c.packed_record, plots.c.packed)
+    query = query.outerjoin_from(revisions, plots).where(revisions.c.id == number)
+    if not 0 < number < 2**31 or (found := connection.execute(query).first()) is None:
+        raise NotFoundError(f"there is no revision {number}")
+    fields = json.loads(found.record or "{}")
+    for packed in filter(None, (found.packed_record, found.packed)):
+        fields |= json.loads(unpack(packed, f"the record of revision {number} is damaged"))
+
+    altered = f"the files of revision {number} do not match their hashes"
+    contents = sa.select(files).filter_by(revision_id=number).order_by(files.c.position)
+    rows = connection.execute(contents).all()
+    own = {r.suffix: unpack(r.content, altered) if r.is_packed else r.content for r in rows}
+    draft = Draft(**fields, files=own)
+    if not rows or draft.file_hashes != {row.suffix: row.sha256 for row in rows}:
+        raise StoreError(f"store: {altered}")
+    return Revision(number, draft)
