@@ -37,8 +37,10 @@ _CURRENCIES = [
 _HUNDREDTHS = ["ct", "cent", "cents", "c", "¢", "p", "pence", "øre", "öre"]
 _MONEY = {code.lower(): code for code in _CURRENCIES} | dict.fromkeys(_HUNDREDTHS, "ct")
 _MONEY |= {"€": "EUR", "euro": "EUR", "£": "GBP", "$": NO_CURRENCY}
+_MONEY |= {"try": "TRY", "tl": "TRY", "₺": "TRY", "yen": "JPY", "¥": "JPY", "円": "JPY"}
+_ONLY_BEFORE = {"c": ["kwh"], "p": ["kwh"], "tl": ["kwh", "mwh"], "try": ["kwh", "mwh"]}
 _LOAD_UNITS = {unit.lower(): unit for unit in get_args(LoadUnit)}
-_WORD_EDGES = r"(?<=[a-z]{2})(?=[kMG]W|[A-Z]{3})|(?<=[€£$¢])|(?=[€£$¢])|[^\w€£$¢]+|_"
+_WORD_EDGES = r"(?<=[a-z]{2})(?=[kMG]W|[A-Z]{3})|(?<=[€£$¢₺¥円])|(?=[€£$¢₺¥円])|[^\w€£$¢₺¥]+|_"
 
 
 def stated_unit(series: Series) -> str | None:
@@ -54,11 +56,11 @@ def _unit_in(text: str, name: str) -> str | None:
     text = re.sub(r"(?i)\b([kmg]?w)h ?/ ?h\b", r"\1", text)
     text = re.sub(r"(?i)\b([kmg]w)[ ·*]?hr?\b", r"\1h", text)
     words = re.sub(_WORD_EDGES, " ", text).lower().replace(" per ", " ").split()
-    # A lone letter is a unit only just before a kWh.
+    # What may be another word is money only just before an energy.
     money = [
         _MONEY[word]
         for word, after in zip(words, [*words[1:], ""], strict=True)
-        if word in _MONEY and (word not in "cp" or after == "kwh")
+        if word in _MONEY and after in _ONLY_BEFORE.get(word, [after])
     ]
     loads = [n for n, word in enumerate(words) if word in _LOAD_UNITS and (n or word[0] != "w")]
     if money:
