@@ -12,15 +12,15 @@ import sqlalchemy as sa
 from stepbid.adapters.connections.database import Connector
 from stepbid.adapters.extensions import Extensions
 from stepbid.adapters.files.settings_file import read_settings
-from stepbid.adapters.formats.ercot import ErcotXml
+from stepbid.adapters.formats.built_in import FORMATS
 from stepbid.adapters.formats.neutral import NeutralCsv
-from stepbid.adapters.formats.nordpool import NordPoolJson
 from stepbid.adapters.reports.html import bid_report
 from stepbid.adapters.sources.rows import RowSource
 from stepbid.adapters.sources.sql import SqlSource
 from stepbid.adapters.store.export_folder import ExportFolder
 from stepbid.adapters.store.history import ImportedHistory
 from stepbid.adapters.store.sql import SqlStore
+from stepbid.adapters.transports.direct import connect
 from stepbid.adapters.transports.drop import Drop, LocalFolder
 from stepbid.adapters.workers import WorkerPool
 from stepbid.bidding.bids.formats import BidFormat
@@ -34,8 +34,6 @@ from stepbid.config.markets import Rules
 from stepbid.config.mistakes import one_of
 from stepbid.config.section import Plugin
 from stepbid.config.settings import IMPORTED
-
-MARKET_FORMATS: dict[str, BidFormat] = {"nordpool": NordPoolJson(), "ercot": ErcotXml()}
 
 
 def real_clock() -> datetime:
@@ -123,9 +121,9 @@ class Wiring:
         rules = (
             settings.rules(m, date.max, a) for m in settings.markets for a in settings.auctions(m)
         )
-        others = {each.format for each in rules if each.format} - MARKET_FORMATS.keys()
-        make = partial(self._extensions.make, "format", options={}, built_in=MARKET_FORMATS)
-        return MARKET_FORMATS | {name: make(name) for name in others}
+        others = {each.format for each in rules if each.format} - FORMATS.keys()
+        make = partial(self._extensions.make, "format", options={}, built_in=FORMATS)
+        return {**FORMATS, **{name: make(name) for name in others}}
 
     def _transport(self, name: str) -> Transport:
         # Each is imported only where it is used, as HTTP and SSH take a while to load.
@@ -146,17 +144,14 @@ class Wiring:
                 from stepbid.adapters.transports.gateway import HttpsGateway
 
                 return HttpsGateway(settings, self.folder)
-            case transports.NordPool():
-                from stepbid.adapters.transports.nordpool import NordPoolApi
-                from stepbid.adapters.transports.nordpool_session import Session
-
-                return NordPoolApi(Session(settings, self.folder))
+            case transports.Direct():
+                return connect(settings, self.folder, self._clock)
             case transports.Practice():
                 from stepbid.adapters.practice.embedded import practice_transport
 
                 file = self.folder / settings.file
                 return self._open.enter_context(
-                    practice_transport(self.settings, file, self._clock)
+                    practice_transport(self.settings, name, file, self._clock)
                 )
         made: Transport = self._extensions.make(
             "transport", settings.type, settings.options, transports.BUILT_IN_TYPES

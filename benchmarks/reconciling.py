@@ -11,9 +11,8 @@ from statistics import median
 from benchmarks.measuring import seconds, show, show_machine
 from benchmarks.runs import write_platform, write_settings
 from stepbid.adapters.files.settings_file import read_settings
-from stepbid.adapters.practice.embedded import members_of
-from stepbid.adapters.practice.exchange import PracticeExchange
-from stepbid.adapters.practice.server import PracticeServer
+from stepbid.adapters.practice.nordpool import stand_in
+from stepbid.adapters.practice.server import served
 from stepbid.adapters.service.jobs import Service
 from stepbid.adapters.wiring import Wiring
 
@@ -38,12 +37,11 @@ def measure(folder: Path) -> list[tuple[str, str]]:
     config, now = write_settings(folder, SETTINGS, PORTFOLIOS), GATE - timedelta(minutes=8)
     text = config.read_text()
     config.write_text(text + EXCHANGE.format(url="http://127.0.0.1"))
-    exchange = PracticeExchange(members_of(read_settings(config)), lambda: now)
-    with PracticeServer(exchange) as server:
+    with served(stand_in(read_settings(config), lambda: now, None, folder)) as server:
         config.write_text(text + EXCHANGE.format(url=server.url))
         with Wiring(config, lambda: now) as wiring:
             (service := Service(wiring)).tick()
-            assert len(exchange.orders) == PORTFOLIOS
+            assert len(server.book()) == PORTFOLIOS
 
             requests, looks = Counter[datetime](), []
             server.take_fault = lambda call: requests.update([now.replace(second=0)])

@@ -23,7 +23,7 @@ _DAY = re.compile(r"\d{4}-\d\d-\d\d")
 
 
 class Area(Section):
-    product: Name
+    product: Name | None = None
     region: Name = "CORE"
     """Whose intraday auctions it takes part in."""
     holidays: str = "none"
@@ -32,6 +32,8 @@ class Area(Section):
 class Rules(Section):
     timezone: Zone
     currency: Name = "EUR"
+    price_scale: Annotated[float, Field(gt=0)] = 1
+    """About how many times as large its prices are as those in euros."""
     holidays: str = "none"
     gate: time
     gate_days_before: Annotated[int, Field(ge=0, le=7)] = 1
@@ -45,6 +47,8 @@ class Rules(Section):
     max_blocks: Annotated[int, Field(ge=1)]
     min_block_mw: Annotated[Decimal, Field(ge=0)] = Decimal(0)
     sells: bool = True
+    placeholders: dict[str, str] = {}
+    """The settings that only a member can give, each with what it is."""
 
     format: Name | None = None
     product: Name | None = None
@@ -71,8 +75,8 @@ class Rules(Section):
             raise ValueError("a gate on the day of delivery must not be after delivery_from")
         if self.price_floor % self.tick or self.price_cap % self.tick:
             raise ValueError("price_floor and price_cap must be multiples of tick")
-        if self.format == "nordpool" and not self.areas:
-            raise ValueError('format "nordpool" needs areas')
+        if "areas" in built_in().get(self.format or "", {}) and not self.areas:
+            raise ValueError(f'format "{self.format}" needs areas')
         if "{period}" not in self.contract_id:
             raise ValueError("contract_id must hold {period}")
         for field in re.findall(r"{.*?}", self.auction_id + self.contract_id):
@@ -84,6 +88,14 @@ class Rules(Section):
 @cache
 def built_in() -> dict[str, Market]:
     return tomllib.loads(files(__package__).joinpath("markets.toml").read_text("utf-8"))
+
+
+def changed(name: str, changes: Market) -> Market:
+    """A built-in market or a new one. A rule that the settings give is no longer a placeholder."""
+    market = overlay(built_in().get(name, {}), changes)
+    if isinstance(left := market.get("placeholders"), dict):
+        market["placeholders"] = {key: what for key, what in left.items() if key not in changes}
+    return market
 
 
 def overlay(market: Market, changes: Market) -> Market:

@@ -106,6 +106,7 @@ class Portfolio(Strategy):
     meters: Annotated[tuple[Name, ...], Field(min_length=1)]
     market: str
     area: str | None = None
+    account: Name | None = None
     qse: Name | None = None
     auctions: tuple[AuctionName, ...] | None = None
     other_volume: Literal["hold", "net", "ignore"] = "hold"

@@ -13,7 +13,7 @@ from stepbid.config.mistakes import describe, one_of
 from stepbid.config.portfolio import Portfolio
 from stepbid.config.section import Calendar, Name, Section
 from stepbid.config.service import Alerts, Timing, Web
-from stepbid.config.transports import AnyTransport, NordPool, Practice
+from stepbid.config.transports import AnyTransport, mistake_in_use
 
 IMPORTED = "imported"
 """The source that `stepbid import` fills. It needs no table in the settings."""
@@ -50,8 +50,7 @@ class Settings(Section):
         return self.auctions(portfolio.market) if has_positions else ["day-ahead"]
 
     def market(self, name: str) -> Market:
-        built_in = market_rules.built_in().get(name, {})
-        return market_rules.overlay(built_in, self.markets.get(name, {}))
+        return market_rules.changed(name, self.markets.get(name, {}))
 
     @model_validator(mode="after")
     def _markets_hold_on_every_day(self) -> Self:
@@ -88,6 +87,15 @@ class Settings(Section):
                 raise ValueError(f'portfolio "{portfolio.name}": {mistake}')
         return self
 
+    @model_validator(mode="after")
+    def _transports_suit_their_portfolios(self) -> Self:
+        formats = {m: self.rules(m, date.max).format for m in {p.market for p in self.portfolios}}
+        for name, transport in self.transports.items():
+            users = [(p, formats[p.market]) for p in self.portfolios if p.transport == name]
+            if mistake := mistake_in_use(transport, users):
+                raise ValueError(f'transport "{name}": {mistake}')
+        return self
+
     def mistake_in(self, portfolio: Portfolio) -> str | None:
         markets = [*market_rules.built_in(), *self.markets]
         if portfolio.source not in (sources := [*self.sources, IMPORTED]):
@@ -99,14 +107,8 @@ class Settings(Section):
             return f"area must be one of {', '.join(rules.areas)}"
         for auction in set(portfolio.auctions or ()) - set(self.auctions(portfolio.market)):
             return f"{portfolio.market} has no auction {auction}"
-        if (name := portfolio.transport) is not None:
-            if name not in self.transports:
-                return f'unknown transport "{name}"; {one_of(name, self.transports)}'
-            if (
-                isinstance(self.transports[name], NordPool | Practice)
-                and rules.format != "nordpool"
-            ):
-                return f'transport "{name}" takes only Nord Pool orders'
+        if (name := portfolio.transport) is not None and name not in self.transports:
+            return f'unknown transport "{name}"; {one_of(name, self.transports)}'
         source = self.sources.get(portfolio.source)
         return _mistake_in_source(portfolio, source, rules) if isinstance(source, Source) else None
 

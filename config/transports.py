@@ -1,12 +1,15 @@
 """The settings of transports. Secrets are only named here, and read from the environment."""
 
+from collections import Counter
+from collections.abc import Sequence
 from ipaddress import ip_address
 from pathlib import Path
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, ClassVar, Literal, Self
 from urllib.parse import urlsplit
 
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
+from stepbid.config.portfolio import Portfolio
 from stepbid.config.section import Location, Name, Plugin, Section, Variable
 
 
@@ -79,9 +82,20 @@ class Gateway(Https):
     token_env: Variable | None = None
 
 
-class NordPool(Https):
-    type: Literal["nordpool"]
+class Direct(Https):
+    """It reaches an exchange itself. Its `type` is also the name of the format that it takes."""
+
+    type: str
     url: Url
+    one_portfolio_an_area: ClassVar[bool] = False
+    """Whether the exchange keeps one order for the whole member."""
+
+    def mistake_in(self, portfolio: Portfolio) -> str | None:
+        return None
+
+
+class NordPool(Direct):
+    type: Literal["nordpool"]
     token_url: Url
     username: Name
     password_env: Variable
@@ -89,16 +103,39 @@ class NordPool(Https):
     client_secret_env: Variable
 
 
+class Ercot(Direct):
+    type: Literal["ercot"]
+    qse: Name
+    user_id: Name
+    certificate_file: Location
+    key_file: Location | None = None
+    passphrase_env: Variable | None = None
+    ercot_certificate_file: Location | None = None
+    digest: Literal["sha1", "sha256"] = "sha1"
+
+    def mistake_in(self, portfolio: Portfolio) -> str | None:
+        return None if portfolio.qse in (None, self.qse) else f"its qse is not {portfolio.qse}"
+
+
+class Epias(Direct):
+    type: Literal["epias"]
+    login_url: Url
+    username: Name
+    password_env: Variable
+    one_portfolio_an_area = True
+
+
 class Practice(Section):
     type: Literal["practice"]
     file: Location = Path("practice-exchange.json")
 
 
+DIRECT: dict[str, type[Direct]] = {"nordpool": NordPool, "ercot": Ercot, "epias": Epias}
 _BUILT_IN: dict[str, type[Section]] = {
     "outbox": Outbox,
     "sftp": Sftp,
     "gateway": Gateway,
-    "nordpool": NordPool,
+    **DIRECT,
     "practice": Practice,
 }
 BUILT_IN_TYPES = tuple(_BUILT_IN)
@@ -110,5 +147,26 @@ def _by_type(table: Any) -> Section:
 
 
 AnyTransport = Annotated[
-    Outbox | Sftp | Gateway | NordPool | Practice | Plugin, BeforeValidator(_by_type)
+    Outbox | Sftp | Gateway | NordPool | Ercot | Epias | Practice | Plugin,
+    BeforeValidator(_by_type),
 ]
+
+
+def mistake_in_use(transport: Section, users: Sequence[tuple[Portfolio, str | None]]) -> str | None:
+    """`users` are the portfolios that name it, each with the format of its market."""
+    if not isinstance(transport, Direct | Practice):
+        return None
+    areas = Counter(portfolio.area for portfolio, _ in users)
+    for portfolio, kind in users:
+        if kind not in DIRECT or transport.type not in (kind, "practice"):
+            return f'it takes no orders for {portfolio.market}, as "{portfolio.name}" needs'
+        if kind != users[0][1]:
+            return "it stands in for one exchange, so give each market a table of its own"
+        if DIRECT[kind].one_portfolio_an_area and areas[portfolio.area] > 1:
+            return (
+                f"{portfolio.market} keeps one order for a member in {portfolio.area}, "
+                "so put all the meters in one portfolio"
+            )
+        if isinstance(transport, Direct) and (mistake := transport.mistake_in(portfolio)):
+            return f'{mistake}, as in "{portfolio.name}"'
+    return None

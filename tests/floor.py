@@ -12,9 +12,10 @@ from threading import Thread
 import uvicorn
 
 from stepbid.adapters.plugin import Stepbid
-from stepbid.adapters.practice.api import Fault
 from stepbid.adapters.practice.exchange import PracticeExchange
-from stepbid.adapters.practice.server import PracticeServer
+from stepbid.adapters.practice.nordpool import PracticeNordPool
+from stepbid.adapters.practice.server import served
+from stepbid.adapters.practice.stand_in import Fault
 from stepbid.adapters.web.credentials import hash_password, hash_token
 from stepbid.adapters.wiring import Wiring
 from stepbid.bidding.bids.revisions import Slot
@@ -105,7 +106,7 @@ class Floor(ExitStack):
         self.history = simulated(DUE + timedelta(days=4), days=25)
         write_platform(self.platform, self.history)
         self.exchange = PracticeExchange([("pumps", "TTG")], lambda: self.clock())
-        self.server = self.enter_context(PracticeServer(self.exchange))
+        self.server = self.enter_context(served(PracticeNordPool(self.exchange)))
         hook = self.enter_context(web_server(self._take_alert))
         for name, value in (SECRETS | {"HOOK": hook + HOOK_PATH}).items():
             monkeypatch.setenv(name, value)

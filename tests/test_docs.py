@@ -29,6 +29,8 @@ REFERENCE = {
     transports.Sftp: "SFTP",
     transports.Gateway: "A gateway",
     transports.NordPool: "Nord Pool",
+    transports.Ercot: "ERCOT",
+    transports.Epias: "EPİAŞ",
     transports.Practice: "The practice exchange",
     Rules: "`[markets.NAME]`",
     Area: "`[markets.NAME.areas.AREA]`",

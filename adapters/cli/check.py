@@ -86,6 +86,8 @@ def _listed(wiring: Wiring, portfolio: Portfolio) -> tuple[list[str], list[str]]
                 listing = exchange.listing(portfolio, due.auction)
                 minutes = listing.period_minutes or due.auction.rules.period_minutes
                 findings.append(f"{name} is {listing.auction_id}, in periods of {minutes} minutes")
+                if "price_cap" in due.auction.rules.placeholders:
+                    findings.append(f"prices run from {listing.price_floor} to {listing.price_cap}")
                 warnings += listing.warnings
                 break
         else:
@@ -109,14 +111,19 @@ def _test_alerts(wiring: Wiring, post: bool) -> tuple[list[str], list[str]]:
 
 
 def _inspect(wiring: Wiring, portfolio: Portfolio, now: datetime) -> tuple[list[str], list[str]]:
+    from stepbid.bidding.bids.blocks import Bid
+    from stepbid.bidding.bids.drafting import write_files
+    from stepbid.bidding.bids.formats import CancellingFormat, provisional_notes
     from stepbid.bidding.bids.rules import require_biddable
+    from stepbid.bidding.desk.check import placeholders_in
     from stepbid.bidding.desk.history import check_history
     from stepbid.bidding.history.gaps import gaps
     from stepbid.bidding.history.inputs import counted, read_inputs
     from stepbid.bidding.market.auctions import in_words
     from stepbid.bidding.models.quantile import quantile_for
 
-    due = wiring.desk.schedule.for_today(portfolio, "day-ahead", now)
+    desk = wiring.desk
+    due = desk.schedule.for_today(portfolio, "day-ahead", now)
     assert due
     auction = due.auction
     require_biddable(portfolio, auction)
@@ -136,12 +143,22 @@ def _inspect(wiring: Wiring, portfolio: Portfolio, now: datetime) -> tuple[list[
     scheduled = ", ".join(wiring.settings.scheduled_auctions(portfolio)) or "no auction"
     way = f'sent by "{portfolio.transport}"' if portfolio.transport else "only exported"
     findings.append(f"scheduled for {scheduled}; {way}")
-    if auction.rules.format == "ercot" and not portfolio.qse:
+    formats, nothing = (
+        desk.formats(auction.rules),
+        Bid(portfolio, auction, ((),) * len(auction.periods)),
+    )
+    findings += provisional_notes(formats)
+    if not desk.exchange_of(portfolio):
+        write_files(nothing, formats)  # it raises if the settings cannot make a file
+    if isinstance(formats[0], CancellingFormat) and not (
+        portfolio.qse or desk.exchange_of(portfolio)
+    ):
         findings.append("without qse, a revision that drops a block cannot be sent")
     for name, series in known.features.items():
         findings.append(f"{name} runs to {in_words(series.end[-1])}" if series else f"no {name}")
     if portfolio.quantile == "auto":
         findings.append("quantile {}: {}".format(*quantile_for(portfolio, known)))
-    report = check_history(wiring.desk, due, known)
-    held = (f"a bid would be held: {why}" for why in report.holds.values())
+    report = check_history(desk, due, known)
+    reasons = filter(None, (*report.holds.values(), placeholders_in(desk, due, nothing)))
+    held = (f"a bid would be held: {why}" for why in reasons)
     return findings + report.approved, [*held, *report.warnings]

@@ -1,6 +1,7 @@
 """`stepbid practice`: run the practice exchange as a server of its own."""
 
-from contextlib import suppress
+import json
+from contextlib import ExitStack, suppress
 from threading import Event
 from typing import Annotated
 
@@ -9,31 +10,29 @@ import typer
 from stepbid.adapters.cli.options import DEFAULT_CONFIG, Config
 from stepbid.adapters.cli.terminal import say, tell
 
-_SETTINGS = """[transports.rehearsal]
-type = "nordpool"
-url = "{url}"
-token_url = "{url}/token"
-username = "anyone"
-password_env = "PRACTICE_SECRET"
-client_id = "anything"
-client_secret_env = "PRACTICE_SECRET"
-"""
-
 
 def practice(
     config: Config = DEFAULT_CONFIG,
-    port: Annotated[int, typer.Option(min=0, max=65_535, help="On loopback.")] = 8751,
+    port: Annotated[
+        int, typer.Option(min=0, max=65_535, help="On loopback. A second exchange takes the next.")
+    ] = 8751,
 ) -> None:
-    """Run a stand-in for Nord Pool to rehearse against, for the portfolios in the settings."""
+    """Run a stand-in to rehearse against, for each exchange that the portfolios bid at."""
     from stepbid.adapters.files.settings_file import read_settings
-    from stepbid.adapters.practice.embedded import members_of
-    from stepbid.adapters.practice.exchange import PracticeExchange
-    from stepbid.adapters.practice.server import PracticeServer
+    from stepbid.adapters.practice.embedded import exchanges_of, stand_in_for
+    from stepbid.adapters.practice.server import served
+    from stepbid.adapters.practice.stand_in import SECRET
     from stepbid.adapters.wiring import real_clock
 
-    exchange = PracticeExchange(members_of(read_settings(config)), real_clock)
-    with PracticeServer(exchange, port) as server, suppress(KeyboardInterrupt):
-        tell("This is stepbid's own practice exchange, and not Nord Pool. Ctrl-C stops it.", "bold")
-        tell("Set PRACTICE_SECRET to a few random characters, and use this transport:\n")
-        say(_SETTINGS.format(url=server.url))
+    settings, keys = read_settings(config), config.absolute().parent / "practice-certificates"
+    with ExitStack() as stack, suppress(KeyboardInterrupt):
+        for n, exchange in enumerate(exchanges_of(settings, settings.portfolios)):
+            stand_in = stand_in_for(exchange, settings, real_clock, None, keys)
+            access = stack.enter_context(served(stand_in, port and port + n)).access()
+            tell(f"This is stepbid's own practice exchange, and not {stand_in.title}.", "bold")
+            secret = f"Set {SECRET} to a few random characters. " * (SECRET in access.values())
+            tell(f"{secret}Use this transport:\n")
+            say(f"[transports.rehearsal{f'-{exchange}' if n else ''}]")
+            say("".join(f"{k} = {json.dumps(v, ensure_ascii=False)}\n" for k, v in access.items()))
+        tell("Ctrl-C stops it.")
         Event().wait()

@@ -10,7 +10,7 @@ from stepbid.adapters.cli.terminal import complain, say
 
 
 def verify(
-    file: Annotated[Path, typer.Argument(help="A Nord Pool, ERCOT or neutral bid file.")],
+    file: Annotated[Path, typer.Argument(help="A market's bid file, or the neutral CSV.")],
     config: Annotated[
         Path | None,
         typer.Option("--config", "-c", metavar="FILE", help="Use its rules and the desk's limits."),
@@ -23,9 +23,11 @@ def verify(
 
     with ExitStack() as stack:
         desk = stack.enter_context(Wiring(config)).desk if config else None
-        bid, faults, revision, is_as_exported = verifying.verify(file, desk)
+        bid, faults, revision, is_as_exported, provisional = verifying.verify(file, desk)
     say_blocks(bid)
     say(f"\n{bid.auction.market}, {bid.auction.name} for {bid.auction.day}", "bold")
+    if provisional:
+        say(f"Note that {provisional}.", "yellow")
     if revision:
         say(f"It {'is' if is_as_exported else 'differs from'} the file of revision {revision.id}.")
     for fault in faults:

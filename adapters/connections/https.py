@@ -1,6 +1,7 @@
 """HTTP calls that verify TLS, follow no redirect, and keep secrets out of what they report."""
 
 import json
+import re
 import ssl
 from dataclasses import dataclass
 from datetime import UTC, datetime
@@ -16,10 +17,11 @@ import httpx
 from stepbid.adapters.connections.environment import scrubbed
 from stepbid.adapters.connections.proxies import proxy_for, socks_time_limit
 from stepbid.adapters.connections.unlogged import unlogged
-from stepbid.bidding.errors import SettingsError, TransportError
+from stepbid.bidding.errors import AccessDeniedError, SettingsError, TransportError
 from stepbid.config.transports import Https
 
 MAX_REPLY_BYTES = 50_000_000
+_OUR_CERTIFICATE_REFUSED = re.compile(r"_ALERT_(\w*CERTIFICATE|UNKNOWN_CA|ACCESS_DENIED)")
 
 
 @dataclass(frozen=True)
@@ -30,6 +32,7 @@ class Reply:
     words: str
     """The status and the server's own reason, fit for a message."""
     retry_seconds: float
+    body: bytes = b""
 
     @property
     def ok(self) -> bool:
@@ -41,9 +44,9 @@ class Reply:
 
 
 class Client:
-    def __init__(self, settings: Https, folder: Path) -> None:
+    def __init__(self, settings: Https, folder: Path, tls: ssl.SSLContext | None = None) -> None:
         self._seconds = settings.timeout_seconds
-        self._tls = _trusting(folder / settings.ca_file) if settings.ca_file else None
+        self._tls = tls or (trusting(settings, folder) if settings.ca_file else None)
         self.secrets: set[str] = set()
 
     def call(self, method: str, url: str, doing: str, **options: Any) -> Reply:
@@ -67,7 +70,9 @@ class Client:
         except (httpx.TimeoutException, TimeoutError):
             raise TransportError(f"{doing}: no answer within {self._seconds:g} s") from None
         except httpx.HTTPError as error:
-            raise TransportError(f"{doing}: {self.clean(error) or 'no answer'}") from None
+            if _OUR_CERTIFICATE_REFUSED.search(reason := self.clean(error)):
+                raise AccessDeniedError(f"{doing}: our certificate is refused: {reason}") from None
+            raise TransportError(f"{doing}: {reason or 'no answer'}") from None
         return self._reply(response, bytes(body))
 
     def clean(self, text: object) -> str:
@@ -83,7 +88,7 @@ class Client:
             said = (parsed.get(key) for key in ("title", "detail", "Message", "message", "errors"))
             reason = ": ".join(str(each) for each in said if each) or reason
         words = f"HTTP {response.status_code} {self.clean(reason)[:300]}".strip()
-        return Reply(response.status_code, parsed, words, _retry_seconds(response.headers))
+        return Reply(response.status_code, parsed, words, _retry_seconds(response.headers), body)
 
 
 def _retry_seconds(headers: httpx.Headers) -> float:
@@ -105,7 +110,11 @@ def _instant(http_date: str) -> datetime | None:
     return instant if instant.tzinfo else instant.replace(tzinfo=UTC)
 
 
-def _trusting(ca_file: Path) -> ssl.SSLContext:
+def trusting(settings: Https, folder: Path) -> ssl.SSLContext:
+    """A new context, so a certificate that is loaded into it goes to no other server."""
+    if settings.ca_file is None:
+        return httpx.create_ssl_context()
+    ca_file = folder / settings.ca_file
     try:
         return ssl.create_default_context(cafile=ca_file)
     except OSError as error:

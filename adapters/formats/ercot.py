@@ -7,9 +7,8 @@ hours, with one VARIABLE point an hour for that block's MW.
 import hashlib
 import re
 from collections import Counter
-from collections.abc import Sequence
-from contextlib import suppress
-from datetime import UTC, datetime, timedelta
+from collections.abc import Collection, Sequence
+from datetime import datetime, timedelta
 from decimal import Decimal
 
 from lxml import etree
@@ -17,6 +16,7 @@ from lxml.builder import ElementMaker
 
 from stepbid.adapters.formats.decimals import parsed, written
 from stepbid.adapters.formats.inspection import Address, OwnFormat, day_named
+from stepbid.adapters.formats.parsing import instant_in, xml_in
 from stepbid.bidding.bids.blocks import Bid, Block, Ladder, ladder
 from stepbid.bidding.bids.rules import Fault
 from stepbid.bidding.errors import BrokenRuleError
@@ -26,13 +26,18 @@ from stepbid.config.portfolio import Portfolio
 NAMESPACE = "http://www.ercot.com/schema/2007-06/nodal/ews"
 MAX_BYTES = 3_000_000
 _BID_ID = re.compile(r"[A-Za-z0-9][A-Za-z0-9_-]{0,10}[A-Za-z0-9]")
+ANY_PORTFOLIOS_ID = re.compile(r"[A-Z0-9]{0,3}[0-9A-F]{6}-[0-9]{2}")
 _CENT, _TENTH = Decimal("0.01"), Decimal("0.1")
 _NAMES = {"": NAMESPACE}
 E = ElementMaker(namespace=NAMESPACE, nsmap={None: NAMESPACE})
 
+BidHour = tuple[str, datetime]
+"""A bid ID and the start of an hour: the least that ERCOT can overwrite or cancel."""
+
 
 class ErcotXml(OwnFormat):
     suffix = "ercot.xml"
+    sign = r"<(.*<)?(\w+:)?BidSet\b"
 
     def write(self, bid: Bid) -> bytes:
         bids = (_energy_bid(bid, rank) for rank in range(max(map(len, bid.ladders))))
@@ -72,30 +77,30 @@ class ErcotXml(OwnFormat):
     def cancellations(
         self, earlier: Sequence[bytes], new: bytes | None, portfolio: Portfolio, auction: Auction
     ) -> bytes:
-        """An ID that is gone is named once. One that has lost hours is named for each of them."""
+        def bid_in(content: bytes) -> set[BidHour]:
+            hours = zip(auction.periods, _hours(_bid_set(content), auction, []), strict=True)
+            return {(bid_id, period.start) for period, blocks in hours for bid_id in blocks}
 
-        def bid_in(content: bytes) -> set[tuple[str, int]]:
-            hours = _hours(_bid_set(content), auction, [])
-            return {(bid_id, hour) for hour, blocks in enumerate(hours) for bid_id in blocks}
-
-        kept = bid_in(new) if new else set()
-        kept_ids = {bid_id for bid_id, _ in kept}
         stem = f"{portfolio.qse or '<QSE>'}.{auction.day:%Y%m%d}.EB.{portfolio.node}"
-        lines = (
-            f"{stem}.{bid_id}.{_hour_ending(auction.periods[hour], auction)}\n"
-            if bid_id in kept_ids
-            else f"{stem}.{bid_id}\n"
-            for bid_id, hour in sorted(set().union(*map(bid_in, earlier)) - kept)
-        )
-        return "".join(dict.fromkeys(lines)).encode()
+        ends = to_cancel(set().union(*map(bid_in, earlier)), bid_in(new) if new else (), auction)
+        return "".join(f"{stem}.{end}\n" for end in ends).encode()
+
+
+FORMAT = ErcotXml()
+
+
+def to_cancel(held: Collection[BidHour], kept: Collection[BidHour], auction: Auction) -> list[str]:
+    """An ID that is gone is named once. One that has lost hours is named with each of them."""
+    kept_ids = {bid_id for bid_id, _ in kept}
+    ends = (
+        f"{bid_id}.{_hour_ending(start, auction)}" if bid_id in kept_ids else bid_id
+        for bid_id, start in sorted({*held} - {*kept})
+    )
+    return list(dict.fromkeys(ends))
 
 
 def _bid_set(content: bytes) -> etree._Element:
-    try:
-        root = etree.fromstring(content, etree.XMLParser(resolve_entities=False))
-    except etree.XMLSyntaxError as error:
-        raise BrokenRuleError(f"not XML: {error}") from None
-    if root.tag != f"{{{NAMESPACE}}}BidSet":
+    if (root := xml_in(content)).tag != f"{{{NAMESPACE}}}BidSet":
         raise BrokenRuleError("not an ERCOT BidSet")
     return root
 
@@ -119,10 +124,7 @@ def _hours(root: etree._Element, auction: Auction, faults: list[Fault]) -> list[
 
 
 def _instant(element: etree._Element, path: str) -> datetime | None:
-    with suppress(ValueError, OverflowError):
-        if (instant := datetime.fromisoformat(_text(element, path))).tzinfo:
-            return instant.astimezone(UTC)
-    return None
+    return instant_in(_text(element, path))
 
 
 def _energy_bid(bid: Bid, rank: int) -> etree._Element:
@@ -137,7 +139,7 @@ def _energy_bid(bid: Bid, rank: int) -> etree._Element:
         E.endTime(_local(hours[-1][0].end, auction)),
         E.expirationTime(_local(auction.periods[0].start - timedelta(hours=1), auction)),
         E.sp(bid.portfolio.node),
-        E.bidID(_bid_id(bid.portfolio.name, rank)),
+        E.bidID(f"{id_prefix(bid.portfolio.name)}{rank + 1:02}"),
         *(_price_curve(period, block, auction) for period, block in hours),
     )
 
@@ -153,13 +155,13 @@ def _price_curve(period: Period, block: Block, auction: Auction) -> etree._Eleme
     )
 
 
-def _bid_id(portfolio: str, rank: int) -> str:
+def id_prefix(portfolio: str) -> str:
     """The same in every revision, and apart from other portfolios' at the settlement point.
 
     A resubmission overwrites by ID, so changing this would double bids across an upgrade.
     """
     letters = re.sub(r"[^A-Za-z0-9]", "", portfolio)[:3].upper()
-    return f"{letters}{hashlib.sha256(portfolio.encode()).hexdigest()[:6].upper()}-{rank + 1:02}"
+    return f"{letters}{hashlib.sha256(portfolio.encode()).hexdigest()[:6].upper()}-"
 
 
 def _block(curve: etree._Element) -> Block:
@@ -169,9 +171,9 @@ def _block(curve: etree._Element) -> Block:
     return Block("buy", price, quantity)
 
 
-def _hour_ending(period: Period, auction: Auction) -> str:
-    start = period.start.astimezone(auction.rules.zone)
-    return f"{start.hour + 1}R" if start.fold else f"{start.hour + 1:02}"
+def _hour_ending(start: datetime, auction: Auction) -> str:
+    local = start.astimezone(auction.rules.zone)
+    return f"{local.hour + 1}R" if local.fold else f"{local.hour + 1:02}"
 
 
 def _local(instant: datetime, auction: Auction) -> str:

@@ -22,6 +22,7 @@ _COLUMNS = HEADER.split(",")
 
 class NeutralCsv(OwnFormat):
     suffix = "blocks.csv"
+    sign = r"(?![{<])"
 
     def write(self, bid: Bid) -> bytes:
         text, rules = io.StringIO(), bid.auction.rules

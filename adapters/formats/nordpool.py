@@ -1,22 +1,17 @@
-"""Write and read Nord Pool's bid file: a curve order for its Auction API.
-
-A point is the total at its price, and buying is positive. The exchange interpolates between
-points, so a step is two points one tick apart.
-"""
+"""Write and read Nord Pool's bid file: a curve order for its Auction API."""
 
 import json
 import re
 from collections import Counter, defaultdict
-from collections.abc import Iterator
-from decimal import Decimal
-from itertools import pairwise
 from typing import Any
 
 from stepbid.adapters.formats.decimals import written
 from stepbid.adapters.formats.inspection import Address, OwnFormat, day_named
-from stepbid.bidding.bids.blocks import Bid, Ladder, blocks_of_steps, cleared_mw
+from stepbid.adapters.formats.parsing import json_in, objects_in
+from stepbid.adapters.formats.points import faults_in, points_in, points_of
+from stepbid.bidding.bids.blocks import Bid, Ladder, blocks_of_steps
 from stepbid.bidding.bids.rules import Fault
-from stepbid.bidding.errors import BrokenRuleError
+from stepbid.bidding.errors import BrokenRuleError, SettingsError
 from stepbid.bidding.market.auctions import Auction, Period, local_day
 from stepbid.config.markets import Rules
 from stepbid.config.portfolio import Portfolio
@@ -28,6 +23,8 @@ _CONTRACT = re.compile(r"(?P<stem>.{0,60}(?P<day>20[0-9]{6})\D)[0-9]{1,3}(?P<suf
 
 class NordPoolJson(OwnFormat):
     suffix = "nordpool.json"
+    sign = r'{.*"(curves|curvePoints|auctionId)"'
+    has_points = True
     caveat = (
         "Nord Pool's auction and contract ids are provisional: built from a pattern, not looked up"
     )
@@ -93,20 +90,12 @@ class NordPoolJson(OwnFormat):
         return tuple(ladders)
 
 
-def _order(content: bytes) -> dict[str, Any]:
-    def each_key_once(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
-        if len(table := dict(pairs)) < len(pairs):
-            raise ValueError("an object has a key twice")
-        return table
+FORMAT = NordPoolJson()
 
-    try:
-        order: dict[str, Any] = json.loads(
-            content, parse_float=Decimal, parse_int=Decimal, object_pairs_hook=each_key_once
-        )
-    except (ValueError, RecursionError, ArithmeticError) as error:
-        raise BrokenRuleError(f"not JSON: {error}") from None
-    curves = order.get("curves") if isinstance(order, dict) else None
-    if not isinstance(curves, list) or not all(isinstance(curve, dict) for curve in curves):
+
+def _order(content: bytes) -> dict[str, Any]:
+    order: dict[str, Any] = json_in(content)
+    if objects_in(order, "curves") is None:
         raise BrokenRuleError("not a Nord Pool curve order: it has no list of curves")
     return order
 
@@ -129,7 +118,8 @@ def _contract_id(portfolio: Portfolio, auction: Auction, period: Period) -> str:
 
 def _identifier(pattern: str, portfolio: Portfolio, auction: Auction) -> str:
     rules, area = auction.rules, auction.rules.areas.get(str(portfolio.area))
-    product = rules.product or rules.areas[str(portfolio.area)].product
+    if not (product := rules.product or (area and area.product)):
+        raise SettingsError(f"markets.{auction.market}.areas.{portfolio.area}: give its product")
     return (
         pattern.replace("{gate_day}", f"{local_day(auction.gate, rules.zone):%Y%m%d}")
         .replace("{day}", f"{auction.day:%Y%m%d}")
@@ -138,46 +128,17 @@ def _identifier(pattern: str, portfolio: Portfolio, auction: Auction) -> str:
 
 
 def _points(blocks: Ladder, rules: Rules) -> str:
-    prices = {rules.price_floor, rules.price_cap}
-    for block in blocks:
-        beyond = block.price + (rules.tick if block.side == "buy" else -rules.tick)
-        prices |= {block.price, min(max(beyond, rules.price_floor), rules.price_cap)}
     return ",\n".join(
-        f'      {{"price": {written(price, rules.tick)}, '
-        f'"volume": {written(cleared_mw(blocks, price), rules.lot)}}}'
-        for price in sorted(prices)
+        f'      {{"price": {written(price, rules.tick)}, "volume": {written(mw, rules.lot)}}}'
+        for price, mw in points_of(blocks, rules)
     )
 
 
-def _blocks(listed: Any, rules: Rules, broken: list[str]) -> Ladder:
-    try:
-        points = [(point["price"], point["volume"]) for point in listed]
-    except (TypeError, KeyError):
-        points = []
-    numbers = [number for point in points for number in point]
-    if not numbers or not all(isinstance(n, Decimal) and abs(n.adjusted()) < 20 for n in numbers):
+def _blocks(listed: object, rules: Rules, broken: list[str]) -> Ladder:
+    if not (points := points_in(listed, "volume")):
         broken.append("its points must each have a number as price and as volume")
         return ()
-    broken += _faults_in(points, rules)
-    return blocks_of_steps(points, rules)
-
-
-def _faults_in(points: list[tuple[Decimal, Decimal]], rules: Rules) -> Iterator[str]:
     if not 2 <= len(points) <= MAX_POINTS:
-        yield f"{len(points)} points, not 2 to {MAX_POINTS}"
-    if (points[0][0], points[-1][0]) != (rules.price_floor, rules.price_cap):
-        yield f"it must run from the floor to the cap, {rules.price_floor} to {rules.price_cap}"
-    for price, volume in points:
-        if not rules.price_floor <= price <= rules.price_cap:
-            yield f"the price {price} is beyond the floor or the cap"
-        elif price % rules.tick:
-            yield f"the price {price} is off the tick of {rules.tick}"
-        if volume % rules.lot:
-            yield f"{volume} MW at {price} is not in lots of {rules.lot} MW"
-    for (price, volume), (next_price, next_volume) in pairwise(points):
-        if next_price <= price:
-            yield f"prices must rise, but {next_price} follows {price}"
-        elif next_volume > volume:
-            yield f"volume must not rise with the price, as it does from {price} to {next_price}"
-        elif next_volume < volume and next_price - price != rules.tick:
-            yield f"a slope from {price} to {next_price} is no step"
+        broken.append(f"{len(points)} points, not 2 to {MAX_POINTS}")
+    broken += faults_in(points, rules)
+    return blocks_of_steps(points, rules)

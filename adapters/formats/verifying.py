@@ -2,16 +2,17 @@
 
 import re
 from dataclasses import replace
+from itertools import chain
 from pathlib import Path
 from typing import NamedTuple
 
 from pydantic import ValidationError
 
 from stepbid.adapters.files.text import read_text
-from stepbid.adapters.formats.ercot import ErcotXml
+from stepbid.adapters.formats.built_in import FORMATS
 from stepbid.adapters.formats.inspection import Address, OwnFormat
 from stepbid.adapters.formats.neutral import NeutralCsv
-from stepbid.adapters.formats.nordpool import NordPoolJson
+from stepbid.adapters.formats.parsing import json_in, xml_in
 from stepbid.bidding.bids.blocks import Bid
 from stepbid.bidding.bids.revisions import Revision
 from stepbid.bidding.bids.rules import Fault, faults_of
@@ -25,7 +26,6 @@ from stepbid.config.settings import Settings
 
 MAX_MEGABYTES = 20
 _LIMITS = {"max_load_mw", "max_sell_mw", "max_buy_price", "min_sell_price"}
-_BY_FIRST_SIGN: dict[str, OwnFormat] = {"{": NordPoolJson(), "<": ErcotXml()}
 
 
 class FileCheck(NamedTuple):
@@ -34,6 +34,7 @@ class FileCheck(NamedTuple):
     revision: Revision | None
     """The one whose name the file has, if there are settings to look it up by."""
     is_as_exported: bool
+    provisional: str = ""
 
 
 def verify(path: Path, desk: Desk | None) -> FileCheck:
@@ -52,7 +53,7 @@ def verify(path: Path, desk: Desk | None) -> FileCheck:
                 return FileCheck(
                     bid, list(faults_of(bid)), revision, _is_same(path, revision, suffix)
                 )
-        own = _BY_FIRST_SIGN.get(text[:1], NeutralCsv())
+        own = _format_of(text, path)
         # It has been decoded, so what it declares of its encoding no longer holds.
         content = re.sub(r"^<\?xml.*?\?>", "", text).encode()
         if not revision:
@@ -61,10 +62,22 @@ def verify(path: Path, desk: Desk | None) -> FileCheck:
     except BrokenRuleError as error:
         raise FileError(f"{path}: {error}") from None
     # Where the points of a curve are wrong, the blocks made of them would only say so again.
-    unclear = {fault.period for fault in faults} if isinstance(own, NordPoolJson) else set()
+    unclear = {fault.period for fault in faults} if own.has_points else set()
     faults += (fault for fault in faults_of(bid) if fault.period not in unclear)
     faults.sort(key=lambda fault: fault.period or 0)
-    return FileCheck(bid, faults, revision, bool(revision and _is_same(path, revision, suffix)))
+    is_same = bool(revision and _is_same(path, revision, suffix))
+    return FileCheck(bid, faults, revision, is_same, own.provisional)
+
+
+def _format_of(text: str, path: Path) -> OwnFormat:
+    """By its content. If that is too damaged, its name tells whose reader is to say why."""
+    formats = *FORMATS.values(), NeutralCsv()
+    by_content = (each for each in formats if re.match(each.sign, text, re.DOTALL))
+    by_name = (each for each in formats if path.name.endswith(each.suffix))
+    if (found := next(chain(by_content, by_name), None)) is None:
+        (json_in if text[0] == "{" else xml_in)(text.encode())
+        raise BrokenRuleError(f"not a bid file of {', '.join(FORMATS)}")
+    return found
 
 
 def _is_same(path: Path, revision: Revision, suffix: str) -> bool:
@@ -115,7 +128,8 @@ def _addressed(address: Address, settings: Settings | None, faults: list[Fault])
         raise BrokenRuleError(f"{portfolio.market} has no auction {address.auction[:20]!r}")
     if "area" in address.portfolio and portfolio.area not in auction.rules.areas:
         faults.append(Fault(None, f"{portfolio.area!r:.40} is no area of {portfolio.market}"))
-    rules = auction.rules.model_copy(update=address.rules)
+    told = {k: v for k, v in address.placeholders.items() if k in auction.rules.placeholders}
+    rules = auction.rules.model_copy(update=address.rules | told)
     return Bid(portfolio, replace(auction, rules=rules), ())
 
 

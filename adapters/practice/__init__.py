@@ -1,1 +1,1 @@
-"""A stand-in for Nord Pool, written by us from its public calls. It is not the exchange."""
+"""Stand-ins for the exchanges, written by us from their public calls. They trade nothing real."""

@@ -1,4 +1,4 @@
-"""The practice exchange's auctions. It shares no code with the bidder, so that it can check it."""
+"""The auctions of the stand-in for Nord Pool. It shares no code with the bidder that it checks."""
 
 import math
 from dataclasses import dataclass

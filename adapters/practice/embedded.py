@@ -1,29 +1,47 @@
-"""A practice exchange inside the bidding process, reached by the real Nord Pool client."""
+"""A stand-in inside the bidding process, reached by the exchange's real client."""
 
 import secrets
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
-from datetime import datetime
+from datetime import date, datetime
 from pathlib import Path
+from tempfile import TemporaryDirectory
 
-from stepbid.adapters.practice.exchange import PracticeExchange
-from stepbid.adapters.practice.server import PracticeServer
-from stepbid.adapters.transports.nordpool import NordPoolApi
-from stepbid.adapters.transports.nordpool_session import Session
+from stepbid.adapters.practice.server import served
+from stepbid.adapters.practice.stand_in import StandIn
+from stepbid.adapters.transports.direct import connect, module_for
+from stepbid.bidding.orders.transport import Exchange
+from stepbid.config.portfolio import Portfolio
 from stepbid.config.settings import Settings
-from stepbid.config.transports import NordPool
+from stepbid.config.transports import DIRECT
+
+_USUAL = next(iter(DIRECT))
 
 
-def members_of(settings: Settings) -> list[tuple[str, str]]:
-    return [(each.name, each.area) for each in settings.portfolios if each.area]
+def exchanges_of(settings: Settings, portfolios: Iterable[Portfolio]) -> list[str]:
+    """Those of their markets that have a stand-in, or else the usual one."""
+    formats = {settings.rules(each.market, date.max).format for each in portfolios}
+    return [name for name in DIRECT if name in formats] or [_USUAL]
+
+
+def stand_in_for(
+    exchange: str, settings: Settings, clock: Callable[[], datetime], file: Path | None, keys: Path
+) -> StandIn:
+    """It keeps its orders in `file`, and any certificates that it needs in the folder `keys`."""
+    made: StandIn = module_for(exchange, str(__package__)).stand_in(settings, clock, file, keys)
+    return made
 
 
 @contextmanager
 def practice_transport(
-    settings: Settings, file: Path, clock: Callable[[], datetime]
-) -> Iterator[NordPoolApi]:
-    with PracticeServer(PracticeExchange(members_of(settings), clock, file)) as server:
-        names = ("username", "password_env", "client_id", "client_secret_env")
-        fields = {"type": "nordpool", "url": server.url, "token_url": f"{server.url}/token"}
-        access = NordPool.model_validate(fields | dict.fromkeys(names, "stepbid"))
-        yield NordPoolApi(Session(access, file.parent, lambda _: secrets.token_hex()))
+    settings: Settings, name: str, file: Path, clock: Callable[[], datetime]
+) -> Iterator[Exchange]:
+    (exchange,) = exchanges_of(settings, (p for p in settings.portfolios if p.transport == name))
+    if exchange != _USUAL:
+        file = file.with_name(f"{file.stem}-{exchange}{file.suffix}")
+    with (
+        TemporaryDirectory() as keys,
+        served(stand_in_for(exchange, settings, clock, file, Path(keys))) as stand_in,
+    ):
+        access = DIRECT[exchange].model_validate(stand_in.access())
+        yield connect(access, file.parent, clock, secret=lambda _: secrets.token_hex())

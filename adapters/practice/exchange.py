@@ -1,27 +1,18 @@
-"""The practice exchange's order book. A second POST makes a second order: the worst case."""
+"""Nord Pool's stand-in: its order book. A second POST makes a second order, the worst case."""
 
-import json
 import uuid
 from collections.abc import Callable, Iterable
 from datetime import datetime
 from decimal import Decimal
 from itertools import pairwise
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
-from stepbid.adapters.files.atomic import write_file
 from stepbid.adapters.practice.calendar import Sale, made_up_price, stamp
+from stepbid.adapters.practice.stand_in import Json, Kept, ProblemError
 
-Json = dict[str, Any]
 MOST_MW = 100_000
-
-
-class ProblemError(Exception):
-    def __init__(self, status: int, detail: str) -> None:
-        super().__init__(detail)
-        self.status = status
 
 
 class PracticeExchange:
@@ -35,14 +26,12 @@ class PracticeExchange:
         price: Callable[[str, datetime], float] = made_up_price,
     ) -> None:
         """`members` are portfolios with their areas. With a file, orders outlast the process."""
-        self._members, self._clock, self._file, self._price = set(members), clock, file, price
-        self._orders: dict[str, Json] = {}
+        self._members, self._clock, self._price = set(members), clock, price
+        self._kept = Kept(file)
 
     @property
     def orders(self) -> dict[str, Json]:
-        if self._file and self._file.exists():
-            self._orders = json.loads(self._file.read_bytes())
-        return self._orders
+        return self._kept.read()
 
     def auctions(self, first: datetime, last: datetime) -> list[Json]:
         sales = Sale.closing(first, last)
@@ -127,9 +116,7 @@ class PracticeExchange:
             "modifier": user,
             "modified": stamp(now),
         }
-        self._orders = self.orders | {order["orderId"]: order}
-        if self._file:
-            write_file(self._file, json.dumps(self._orders).encode())
+        self._kept.write(self.orders | {order["orderId"]: order})
         return order
 
     def _heading(self, sale: Sale) -> Json:

@@ -10,8 +10,9 @@ from contextlib import AbstractContextManager, contextmanager
 from pathlib import Path
 from typing import Protocol
 
+from stepbid.adapters.connections.lockout import Lockout
 from stepbid.adapters.files.atomic import sync_folder, write_together
-from stepbid.bidding.errors import UNTIL_RESTART, AccessDeniedError, TransportError
+from stepbid.bidding.errors import AccessDeniedError, TransportError
 from stepbid.bidding.orders.transport import Order, Receipt
 
 
@@ -31,7 +32,7 @@ class Folder(Protocol):
 class Drop:
     def __init__(self, opened: Callable[[], AbstractContextManager[Folder]], place: str) -> None:
         self._open, self._place = opened, place
-        self._denied: str | None = None
+        self._lockout = Lockout()
 
     def send(self, order: Order) -> Receipt:
         with self._opened() as folder:
@@ -58,15 +59,12 @@ class Drop:
 
     @contextmanager
     def _opened(self) -> Iterator[Folder]:
-        """A login that was refused is not tried again, as that could lock the account."""
-        if self._denied:
-            raise AccessDeniedError(self._denied)
+        self._lockout.require_open()
         try:
             with self._open() as folder:
                 yield folder
         except AccessDeniedError as error:
-            self._denied = f"{str(error).rstrip('.')}. {UNTIL_RESTART}"
-            raise AccessDeniedError(self._denied) from None
+            raise self._lockout.refused(error) from None
 
     def _require_same(self, folder: Folder, order: Order) -> None:
         if order.earlier_try not in (None, folder.identity):

@@ -6,19 +6,21 @@ their curves: one that matches nothing we ever sent is a person's, and is left a
 
 import json
 from collections import defaultdict
-from collections.abc import Collection, Iterable, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from datetime import datetime
 from decimal import Decimal
 from functools import partial
+from pathlib import Path
 from urllib.parse import quote
 
-import numpy as np
-
-from stepbid.adapters.connections.https import Reply
+from stepbid.adapters.connections.environment import secret
+from stepbid.adapters.connections.https import Client, Reply
 from stepbid.adapters.transports import nordpool_replies as api
 from stepbid.adapters.transports.nordpool_auctions import details_of, listing_from, look_up
 from stepbid.adapters.transports.nordpool_session import Session, parsed
+from stepbid.adapters.transports.trades import net_mw, prices_of
 from stepbid.bidding.bids.revisions import hash_of
 from stepbid.bidding.errors import (
     NoSuchAuctionError,
@@ -28,8 +30,9 @@ from stepbid.bidding.errors import (
 )
 from stepbid.bidding.history.readings import NOTHING, Readings
 from stepbid.bidding.market.auctions import Auction, Listing
-from stepbid.bidding.orders.transport import CREATE, Answer, Order, Trades
+from stepbid.bidding.orders.transport import CREATE, Answer, Order, Place, Trades
 from stepbid.config.portfolio import Portfolio
+from stepbid.config.transports import NordPool
 
 PORTFOLIOS_A_REQUEST = 50
 AnyOrder = api.CurveOrder | api.BlockOrder
@@ -76,8 +79,8 @@ class NordPoolApi:
     def find(self, order: Order) -> Answer:
         return self._answer(order, self._book(order))
 
-    def marks(self, auction_id: str, portfolios: Sequence[str]) -> dict[tuple[str, str], str]:
-        found = defaultdict(list)
+    def marks(self, auction_id: str, places: Collection[Place]) -> dict[Place, str]:
+        found, portfolios = defaultdict(list), sorted({name for name, _ in places})
         for first in range(0, len(portfolios), PORTFOLIOS_A_REQUEST):
             names = portfolios[first : first + PORTFOLIOS_A_REQUEST]
             for each in self._orders(auction_id, portfolios=names):
@@ -247,6 +250,16 @@ class NordPoolApi:
         return [*(found.curve_orders or ()), *(found.block_lists or ())]
 
 
+def connect(
+    settings: NordPool,
+    folder: Path,
+    clock: Callable[[], datetime],
+    secret: Callable[[str], str] = secret,
+    client: Client | None = None,
+) -> NordPoolApi:
+    return NordPoolApi(Session(settings, folder, secret, client))
+
+
 def _is_done(order: Order, answer: Answer) -> bool:
     if order.withdrawal:
         return answer.revision is None
@@ -270,23 +283,19 @@ def _mark(orders: Iterable[AnyOrder]) -> str:
 
 
 def _net(results: list[api.Trades], auction: Auction) -> Readings:
-    """Each period gets the mean MW of the trades in it, whatever their length."""
-    start, end = auction.edges
-    mw = np.zeros(len(start))
-    for trade in (trade for each in results for trade in each.trades or ()):
-        first, last = trade.delivery_start.timestamp(), trade.delivery_end.timestamp()
-        share = (np.minimum(end, last) - np.maximum(start, first)).clip(0) / (end - start)
-        mw += share * float(abs(trade.volume)) * (1 if trade.side == "Buy" else -1)
-    return Readings(start, end, mw.round(9))
+    trades = (trade for each in results for trade in each.trades or ())
+    return net_mw(
+        (
+            (t.delivery_start, t.delivery_end, abs(t.volume) * (1 if t.side == "Buy" else -1))
+            for t in trades
+        ),
+        auction,
+    )
 
 
 def _prices(results: list[api.Trades]) -> Readings:
-    """An auction has one price for each contract, however many trades there are in it."""
-    trades = (trade for each in results for trade in each.trades or () if trade.price is not None)
-    by_start = {trade.delivery_start.timestamp(): trade for trade in trades}
-    rows = [(start, t.delivery_end.timestamp(), t.price) for start, t in sorted(by_start.items())]
-    start, end, price = np.array(rows, float).reshape(-1, 3).T
-    return Readings(start.astype(np.int64), end.astype(np.int64), price)
+    trades = (trade for each in results for trade in each.trades or ())
+    return prices_of((each.delivery_start, each.delivery_end, each.price) for each in trades)
 
 
 def _request(content: bytes) -> api.Request:

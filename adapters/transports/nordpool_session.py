@@ -16,7 +16,8 @@ from pydantic import (
 
 from stepbid.adapters.connections.environment import secret
 from stepbid.adapters.connections.https import Client, Reply
-from stepbid.bidding.errors import UNTIL_RESTART, AccessDeniedError, TransportError
+from stepbid.adapters.connections.lockout import Lockout
+from stepbid.bidding.errors import TransportError
 from stepbid.config.transports import NordPool
 
 T = TypeVar("T")
@@ -36,8 +37,7 @@ class Session:
         self._settings, self._secret = settings, secret
         self._client = client or Client(settings, folder)
         self._token, self._expires, self._lock = "", 0.0, Lock()
-        self._forbidden: dict[tuple[str, str, str], str] = {}
-        self._refusals, self._denied = 0, ""
+        self._refusals, self._lockout = 0, Lockout()
         self.clean = self._client.clean
 
     def call(
@@ -54,8 +54,7 @@ class Session:
         """
         url, doing = self._settings.url + path, f"{method} {path}"
         call, refused = (doing, about, str(options.get("params"))), None
-        if call in self._forbidden:
-            raise AccessDeniedError(self._forbidden[call])
+        self._lockout.require_open(call)
         for _ in range(2):
             token = self.token(refused)
             headers = {"Authorization": f"Bearer {token}", "Content-Type": "application/json"}
@@ -65,8 +64,7 @@ class Session:
                 break
             refused = token
         if reply.status == 403:
-            self._forbidden[call] = f"{doing}: {reply.words}. {UNTIL_RESTART}"
-            raise AccessDeniedError(self._forbidden[call])
+            raise self._lockout.refused(f"{doing}: {reply.words}", call)
         return reply
 
     def get(self, path: str, shape: type[T], **query: str | Sequence[str]) -> T:
@@ -80,8 +78,7 @@ class Session:
 
     def _log_in(self) -> None:
         settings, doing = self._settings, "logging in to Nord Pool"
-        if self._denied:
-            raise AccessDeniedError(self._denied)
+        self._lockout.require_open()
         password, key = map(self._secret, (settings.password_env, settings.client_secret_env))
         basic = b64encode(f"{settings.client_id}:{key}".encode()).decode()
         self._client.secrets |= {password, key, basic}
@@ -92,8 +89,7 @@ class Session:
         self._refusals = self._refusals + 1 if reply.status in (400, 401, 403) else 0
         is_final = reply.status != 401 or _WRONG_LOGIN.search(reply.words)
         if self._refusals and (is_final or self._refusals >= _MOST_REFUSALS):
-            self._denied = f"{doing}: {reply.words}. {UNTIL_RESTART}"
-            raise AccessDeniedError(self._denied)
+            raise self._lockout.refused(f"{doing}: {reply.words}")
         try:
             granted = _Grant.model_validate(reply.json if reply.ok else None)
         except ValidationError:  # a reply that we cannot read may still hold a token

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 from stepbid.bidding.bids.blocks import Bid
 from stepbid.bidding.bids.curves import fit_day
-from stepbid.bidding.bids.formats import BidFormat
+from stepbid.bidding.bids.formats import BidFormat, provisional_notes
 from stepbid.bidding.bids.last_good import LastGoodBid, change_holds, rewriting_holds
 from stepbid.bidding.bids.residual import Position, period_fields
 from stepbid.bidding.bids.revisions import Draft, Extremes, PeriodRecord, Sample, hash_of
@@ -130,6 +130,7 @@ def _record(job: Job, index: int, fit: Fit) -> PeriodRecord:
 def _main_notes(job: Job, periods: list[PeriodRecord]) -> Iterator[str]:
     portfolio, listing = job.portfolio, job.auction.listing
     yield from (*job.position.notes, *(listing.warnings if listing else ()), *job.report.warnings)
+    yield from provisional_notes(job.formats)
     if pinned := sum(period.levels[-1] == portfolio.max_load_mw for period in periods):
         yield f"{pinned} periods buy max_load_mw at any price; check it and the unit of the load"
     gaps = [period.gap for period in periods if period.gap]

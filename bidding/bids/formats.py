@@ -10,7 +10,10 @@ from stepbid.config.portfolio import Portfolio
 
 class BidFormat(Protocol):
     suffix: str
-    """How the file's name ends. A format may also have a `caveat` for the operator."""
+    """How the file's name ends. A format may also have a `caveat` for the operator.
+
+    One that follows no specification by the market's operator says so in `provisional`.
+    """
 
     def write(self, bid: Bid) -> bytes: ...
 
@@ -26,3 +29,7 @@ class CancellingFormat(Protocol):
         self, earlier: Sequence[bytes], new: bytes | None, portfolio: Portfolio, auction: Auction
     ) -> bytes:
         """The list of all that earlier files bid and the new one does not."""
+
+
+def provisional_notes(formats: Sequence[BidFormat]) -> list[str]:
+    return [note for each in formats if (note := getattr(each, "provisional", ""))]

@@ -8,7 +8,7 @@ from stepbid.bidding.history.findings import WRONG_HISTORY
 
 NEVER_SENT = {
     *("late", "position", "price", "unlisted", "unreached", "denied", "cancel"),
-    *("limit", "exchange", "address", "moved"),
+    *("limit", "exchange", "address", "moved", "placeholder"),
 }
 """The file is no bid, cannot be placed, or breaks a limit that no approval overrides."""
 

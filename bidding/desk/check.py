@@ -6,10 +6,12 @@ from typing import Any
 from stepbid.bidding.bids.blocks import Bid
 from stepbid.bidding.bids.revisions import Draft, Revision
 from stepbid.bidding.desk.ports import Desk
+from stepbid.bidding.market.auctions import Auction
 from stepbid.bidding.orders import limits, policy
 from stepbid.bidding.orders.events import TAKEN, Address, Event, Events
 from stepbid.bidding.orders.schedule import DueBid
 from stepbid.config.portfolio import Portfolio
+from stepbid.config.transports import Practice
 
 
 def with_limits(desk: Desk, due: DueBid, draft: Draft) -> Draft:
@@ -23,7 +25,7 @@ def checked_under(due: DueBid, draft: Draft, *, has_gone: bool = False) -> dict[
     made_for = draft.bid.portfolio
     transport = (has_gone and made_for.transport) or due.portfolio.transport
     auction_id = draft.listing.auction_id if draft.listing else None
-    address = Address(transport, made_for.market, _place(made_for), auction_id)
+    address = Address(transport, made_for.market, _place(made_for, draft.bid.auction), auction_id)
     return {"limits": due.limits_key, "address": address}
 
 
@@ -61,11 +63,29 @@ def check(desk: Desk, due: DueBid, revision: Revision, moved: str | None = None)
     return desk.store.append(due.slot, if_news) is not None
 
 
+def placeholders_in(desk: Desk, due: DueBid, bid: Bid) -> str:
+    """What only a member can give, and the bid was made without. A rehearsal needs none of it."""
+    if isinstance(desk.settings.transports.get(due.portfolio.transport or ""), Practice):
+        return ""
+    listed = ("price_floor", "price_cap") if desk.exchange_of(due.portfolio) else ()
+    return "; ".join(
+        f"set the portfolio's {key} to {what}"
+        if key in Portfolio.model_fields
+        else f"under [markets.{bid.auction.market}], set {key} to {what}"
+        for key, what in bid.auction.rules.placeholders.items()
+        if key not in listed and getattr(bid.portfolio, key, None) is None
+    )
+
+
 def _holds(desk: Desk, due: DueBid, draft: Draft, bid: Bid) -> dict[str, str]:
     holds = limits.limit_holds(draft, bid, due.portfolio)
     if draft.replay:
         return holds
-    found = {"address": _wrong_address(desk, due, bid), "renamed": _other_name(desk, due)}
+    found = {
+        "address": _wrong_address(desk, due, bid),
+        "renamed": _other_name(desk, due),
+        "placeholder": placeholders_in(desk, due, bid),
+    }
     return holds | {key: hold for key, hold in found.items() if hold}
 
 
@@ -73,9 +93,10 @@ def _wrong_address(desk: Desk, due: DueBid, bid: Bid) -> str | None:
     old, new = bid.portfolio, due.portfolio
     if due.retired:
         return "the settings no longer have this bid"
-    if (old.market, _place(old)) != (new.market, _place(new)):
-        was, now = (f"{_place(each)} on {each.market}" for each in (old, new))
+    if (was := _made_for(old, bid.auction)) != (now := _made_for(new, due.auction)):
         return f"it was made for {was}, and the settings now say {now}; refit it"
+    if (lot := bid.auction.rules.lot) != due.auction.rules.lot:
+        return f"it was made in lots of {lot} MW, and the settings now say otherwise; refit it"
     # A file with an exchange's own ids suits only that exchange.
     if new.transport not in (None, old.transport) and (
         bid.auction.listing or desk.exchange_of(new)
@@ -98,5 +119,10 @@ def _other_name(desk: Desk, due: DueBid) -> str | None:
     return None
 
 
-def _place(portfolio: Portfolio) -> str:
-    return portfolio.area or portfolio.node
+def _made_for(portfolio: Portfolio, auction: Auction) -> str:
+    account = f" as {portfolio.account}" if portfolio.account else ""
+    return f"{_place(portfolio, auction)} on {portfolio.market}{account}"
+
+
+def _place(portfolio: Portfolio, auction: Auction) -> str:
+    return (portfolio.area if auction.rules.areas else None) or portfolio.node

@@ -4,6 +4,7 @@ import numpy as np
 
 from stepbid.bidding.bids.blocks import Bid
 from stepbid.bidding.bids.drafting import write_files
+from stepbid.bidding.bids.formats import provisional_notes
 from stepbid.bidding.bids.residual import period_fields
 from stepbid.bidding.bids.revisions import Draft, hash_of
 from stepbid.bidding.desk.last_good import LOOK_BACK_DAYS, find_last_good
@@ -55,6 +56,7 @@ def _draft(desk: Desk, due: DueBid) -> Draft:
         periods.append(record.model_copy(update=vars(auction.periods[index]) | fields))
     bid = Bid(portfolio, auction, tuple(record.blocks for record in periods))
 
+    formats = desk.formats(auction.rules)
     unlike = "" if last_good.is_like_day else ", though it is not a like day"
     label = f"fallback: the curves of {last_good.day}, revision {last_good.revision}{unlike}"
     new = {
@@ -67,8 +69,8 @@ def _draft(desk: Desk, due: DueBid) -> Draft:
         "inputs_hash": hash_of("fallback", last_good.revision),
         "periods": periods,
         "holds": position.holds,
-        "notes": [label],
-        "main_notes": [],
-        "files": write_files(bid, desk.formats(auction.rules)),
+        "notes": [label, *provisional_notes(formats)],
+        "main_notes": provisional_notes(formats),
+        "files": write_files(bid, formats),
     }
     return old.model_copy(update=new)

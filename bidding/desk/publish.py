@@ -118,6 +118,6 @@ def _with_cancellations(desk: Desk, draft: Draft, bid: Bid, sent: list[int]) -> 
     if not (listed := market_format.cancellations(earlier, draft.content, portfolio, auction)):
         return draft
     draft = draft.model_copy(update={"files": draft.files | {CANCEL_SUFFIX: listed}})
-    if portfolio.qse:
+    if portfolio.qse or auction.listing:  # an exchange's own transport does not need the list
         return draft
     return draft.holding(cancel="blocks of an earlier revision must be cancelled; set qse")

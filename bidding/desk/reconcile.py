@@ -18,7 +18,7 @@ from stepbid.bidding.orders.alerts import Alert
 from stepbid.bidding.orders.events import ANSWERS, CLAIMS, TAKEN, Address, Event, Events
 from stepbid.bidding.orders.schedule import DueBid
 from stepbid.bidding.orders.status import GRACE, is_failing
-from stepbid.bidding.orders.transport import Exchange
+from stepbid.bidding.orders.transport import Exchange, Place
 
 EVERY_SECONDS, NEAR_THE_GATE_SECONDS = 60, 20
 _SENDS_FIRST = timedelta(minutes=5)  # how long a look gives way to sends
@@ -32,6 +32,10 @@ class _Watched(NamedTuple):
     events: Events
     address: Address
     last_send: Event
+
+    @property
+    def place(self) -> Place:
+        return self.due.portfolio.name, self.address.place
 
 
 class Reconciler:
@@ -82,7 +86,7 @@ class Reconciler:
             exchange = desk.transport_to(bids[0].address, bids[0].due.portfolio)
             if not isinstance(exchange, Exchange):
                 raise TransportError(f'"{book[0]}" is no longer an exchange')
-            marks = exchange.marks(book[1], sorted({each.due.portfolio.name for each in bids}))
+            marks = exchange.marks(book[1], {each.place for each in bids})
         except StoreError:
             raise
         except StepbidError as error:
@@ -96,7 +100,7 @@ class Reconciler:
         later = now + timedelta(seconds=wait)
         self._not_before[book] = min(later, gate) if now < gate else later
         for each in bids:
-            self._compare(each, marks.get((each.due.portfolio.name, each.address.place), ""), now)
+            self._compare(each, marks.get(each.place, ""), now)
 
     def _compare(self, watched: _Watched, mark: str, seen_at: datetime) -> None:
         due, events, address, last_send = watched

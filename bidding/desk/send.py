@@ -128,8 +128,8 @@ class _Step:
 
     def _require_fit_to_go(self, revision: Revision, events: Events) -> None:
         """The limit check, on the file and the position as they are at this moment."""
-        desk, due = self._desk, self._due
-        if events.live and events.summary(events.live).content == revision.draft.sha256:
+        desk, due, live = self._desk, self._due, events.live
+        if live and not live.is_partial and events.summary(live).content == revision.draft.sha256:
             return  # it is there already, and only its doubles are to go
         if changed := desk.exporter.changed(revision):
             raise ChangedFileError(f"{changed[0].name} was changed on disk; move it away to send")
@@ -152,6 +152,11 @@ class _Step:
         tries = [event for event in events.all("committed") if event.intent == self._intent]
         conflict, live = events.last("conflict"), events.live_at(address)
         is_overruled = bool(conflict and events.last("approved", after=conflict.id))
+        # A conflict ends our claim to an order, but not the memory of what the other side held.
+        seen = live or (None if is_overruled else _last_held(events, address))
+        is_awaited = (
+            live and (live.kind, live.intent) == ("pending", self._intent) and not live.is_partial
+        )
         # The hash keeps apart two stores that both have a revision of this number.
         digest = hash_of(draft.portfolio, draft.file_hashes, str(draft.created_at))[:16]
         key = f"{draft.day}-{draft.auction}-r{revision.id}-{digest}"
@@ -170,6 +175,8 @@ class _Step:
             reference=live.data.get("reference") if live else None,
             ever_sent=ever_sent,
             beside_others=is_overruled or self._due.portfolio.other_volume == "ignore",
+            standing=seen.revision if seen and seen.kind == "accepted" else None,
+            pending_since=tries[-1].at if tries and is_awaited else None,
         )
 
     def _notice(self, bid: Bid, sent: list[bytes]) -> Iterator[tuple[str, bytes]]:
@@ -229,6 +236,10 @@ class _Step:
             return event if self._is_ours(events) else None
 
         self._desk.store.append(self._due.slot, failed)
+
+
+def _last_held(events: Events, address: Address) -> Event | None:
+    return next(reversed(events.at(address, *TAKEN, "withdrawn")), None)
 
 
 def _require_known_there(transport: Transport, order: Order, address: Address) -> None:

@@ -11,6 +11,7 @@ from stepbid.bidding.history.findings import in_brief
 from stepbid.bidding.history.inputs import Inputs
 from stepbid.bidding.history.series import ranked
 from stepbid.bidding.history.source import HistorySource
+from stepbid.bidding.history.units import HIGH_PRICE
 from stepbid.bidding.market.auctions import DAY
 from stepbid.config.markets import Rules
 from stepbid.config.portfolio import Portfolio
@@ -19,7 +20,7 @@ from stepbid.config.portfolio import Portfolio
 def history_warnings(known: Inputs, portfolio: Portfolio, rules: Rules) -> Iterator[str]:
     history = known.recent
     price, load = ranked(np.abs(history.price), 0.5), ranked(np.abs(history.load_mw), 0.9)
-    if price > float(rules.price_cap) / 10:
+    if price > max(float(rules.price_cap) / 10, HIGH_PRICE * rules.price_scale):
         yield f"the usual price is {price:,.0f}, high for {rules.currency}/MWh; check its unit"
     if ranked(history.price, 0.75) < 0:
         yield "most prices are negative; if their sign is reversed, set `scale = -1`"

@@ -11,7 +11,7 @@ from stepbid.bidding.market.auctions import in_words
 from stepbid.config.markets import Rules
 from stepbid.config.portfolio import Portfolio
 
-_LEAST_PRICE = 1.5
+_LEAST_PRICE, HIGH_PRICE = 1.5, 300  # as the usual one, in euros a MWh
 _MOST_MW = 100_000
 _OVER_THE_BOUND = 5  # a desk may well cap its bid below the load, but not this far below
 
@@ -20,10 +20,10 @@ def wrong_price_unit(history: History, rules: Rules) -> Iterator[Finding]:
     sizes = np.abs(history.price)
     usual = ranked(sizes, 0.5)
     level = f"has been near {usual:,.6g} a MWh since {in_words(history.start[0])}"
-    if ranked(sizes, 0.9) < _LEAST_PRICE:
+    if ranked(sizes, 0.9) < _LEAST_PRICE * rules.price_scale:
         unit = f'`unit = "{rules.currency}/kWh"`'
         yield Finding("unit", PRICE, f"{level}, which looks like one per kWh", f"set {unit}")
-    elif usual > float(rules.price_cap):
+    elif usual > max(float(rules.price_cap), HIGH_PRICE * rules.price_scale):
         text = f"{level}, above the market's cap, as if in another currency"
         yield Finding("unit", PRICE, text, "set `unit` or `scale`", size=usual)
 

@@ -100,7 +100,8 @@ def _risks(
         advice = "Withdraw it" if due.retired else "Refit or withdraw it"
         yield "unwanted", f"{over}. {advice}. {gate}.", over
     if state == "stopped" and events.live and _is_astray(events, events.live):
-        text = f"revision {events.live.revision} has arrived late, and {detail}"
+        how = "is there only in part" if events.live.is_partial else "has arrived late"
+        text = f"revision {events.live.revision} {how}, and {detail}"
         yield "unwanted", f"{text}. Resume, to let stepbid put that right. {gate}.", events.live.id
 
     unsent = state in ("sending", "withdrawing", "stopped")
@@ -122,6 +123,6 @@ def _may_pass(due: DueBid, events: Events, now: datetime) -> bool:
 
 
 def _is_astray(events: Events, live: Event) -> bool:
-    """Whether a look at the other side found it there, doubled or against a decision."""
+    """Whether a look at the other side found it there: doubled, in part, or against a decision."""
     stopped = events.last("rejected", "withdraw")
-    return bool(live.data.get("doubles") or (stopped and stopped.id < live.id))
+    return bool(live.data.get("doubles") or live.is_partial or (stopped and stopped.id < live.id))

@@ -60,6 +60,7 @@ def answer_event(
         steps.ask_again_at(due, events, kind, now, reads_back=is_asked),
         reference=answer.reference,
         doubles=answer.doubles or None,
+        partial=answer.partial,
         others=answer.others or None,
         mark=answer.mark,
         gone=gone,
@@ -89,11 +90,11 @@ def error_event(
 
 
 def _is_known(answer: Answer, live: Event | None) -> bool:
-    if live is None:
+    if live is None or live.is_partial != answer.partial:
         return False
     known = live.kind, live.revision, live.data.get("doubles", 0), live.data.get("others", "")
     return known == (answer.outcome, answer.revision, answer.doubles, answer.others)
 
 
 def _was_taken(intent: Intent, live: Event | None) -> bool:
-    return bool(live and live.intent == intent and live.kind != "pending")
+    return bool(live and live.intent == intent and live.kind in ("delivered", "accepted"))

@@ -88,6 +88,11 @@ class Event:
     def intent(self) -> Intent:
         return Intent(self.revision or 0, self.data.get("withdrawal", False))
 
+    @property
+    def is_partial(self) -> bool:
+        """Of an answer: the other side holds a part of the revision, or a mix of several."""
+        return "partial" in self.data
+
     def lasts(self, now: datetime) -> bool:
         return self.until is not None and now < self.until
 
@@ -151,7 +156,7 @@ class Events:
             there = taken.setdefault(address := self.address(event.revision), [])
             if event.kind in ("withdrawn", "conflict"):
                 there.clear()
-            elif event.kind not in TAKEN:
+            elif event.kind not in TAKEN and not event.is_partial:
                 there[:] = [each for each in there if each.intent != event.intent]
             elif not event.intent.withdrawal:
                 there.append(event)

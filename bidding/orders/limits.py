@@ -15,7 +15,7 @@ from stepbid.config.portfolio import Portfolio
 
 HOLDS = {
     *("limit", "exchange", "volume", "cost", "unusual", "sale", "empty"),
-    *("address", "renamed", "moved"),
+    *("address", "renamed", "moved", "placeholder"),
 }
 """Those that the check decides afresh each time. A revision keeps its others for good."""
 MARGIN = 1.5  # over the most that the load's history shows

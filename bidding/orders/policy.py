@@ -94,7 +94,7 @@ def wanted(due: DueBid, events: Events, now: datetime) -> Intent | None:
     if target is None:
         asked = events.last("withdraw")  # also of a send that was never seen to arrive
         return _withdrawal(events, asked, asked.intent.revision) if asked else None
-    if (live := events.live) and not live.data.get("doubles"):
+    if (live := events.live) and not live.data.get("doubles") and not live.is_partial:
         is_there = events.summary(live).content == events.summary(target).content
         return None if is_there else target.intent
     return target.intent
@@ -114,7 +114,8 @@ def _standing(due: DueBid, events: Events) -> Event | None:
         return None
     address, there = events.address(live.revision), events.summary(live).content
     for drafted in reversed(events.all("drafted")):
-        number, is_there = drafted.revision, drafted.data["content"] == there
+        number = drafted.revision
+        is_there = drafted.data["content"] == there and not live.is_partial
         if events.last("rejected", revision=number) or events.last("withdraw", after=drafted.id):
             continue
         # One that turns up after a conflict or a refusal stands, unless it now doubles another's.
@@ -123,7 +124,8 @@ def _standing(due: DueBid, events: Events) -> Event | None:
         arrived = any(not e.intent.withdrawal for e in events.all(*TAKEN, revision=number))
         if is_there and (arrived or events.last("approved", revision=number)):
             return drafted
-        # A late send has overwritten it. Only an exchange takes an older revision again.
+        # A late send, or one refused in part, has overwritten it.
+        # Only an exchange takes an older revision again.
         if arrived and address and address.auction_id and not breaches(due, events, number):
             return drafted
     return None
@@ -151,7 +153,7 @@ def _withdrawal(events: Events, cause: Event, revision: int) -> Intent | None:
 def is_settled(due: DueBid, events: Events) -> bool:
     """Whether the gate may close on it as it is: a bid is in, or a person wants none."""
     if events.live:
-        return events.live.kind != "pending"
+        return events.live.kind != "pending" and not events.live.is_partial
     if events.standing_stop and not events.unanswered:
         return True
     held = holds(due, events)

@@ -14,8 +14,9 @@ from stepbid.config.settings import Settings
 
 _SHORTEST_LEASE_SECONDS = 5
 _CHECKED_SETTINGS = (
-    *("transport", "market", "area", "node", "other_volume", "min_load_mw", "max_load_mw"),
-    *("max_sell_mw", "max_buy_price", "min_sell_price", "max_daily_mwh", "max_daily_cost"),
+    *("transport", "market", "area", "node", "account", "other_volume", "min_load_mw"),
+    *("max_load_mw", "max_sell_mw", "max_buy_price", "min_sell_price"),
+    *("max_daily_mwh", "max_daily_cost"),
 )
 
 
@@ -33,7 +34,7 @@ class DueBid:
     def limits_key(self) -> str:
         """Stands for the settings that an order is checked under."""
         values = (str(getattr(self.portfolio, name)) for name in _CHECKED_SETTINGS)
-        return hash_of(*values, self.retired)[:16]
+        return hash_of(*values, str(self.auction.rules.lot), self.retired)[:16]
 
     @property
     def slot(self) -> Slot:

@@ -23,7 +23,9 @@ def bid_status(due: DueBid, events: Events, now: datetime, stop: Event | None = 
     if miss := events.last("missed"):
         return Status("missed", miss.text)
     state, detail = _progress(due, events, due.gate - timedelta(microseconds=1), stop)
-    if events.unanswered:
+    if events.live and events.live.is_partial:
+        detail = f"the exchange holds no revision whole, so check it. {events.live.text}"
+    elif events.unanswered:
         number = events.unanswered.revision
         detail = f"revision {number} got no answer, so check the other side. {detail}"
     elif state == "pending":
@@ -127,6 +129,8 @@ def left_undone(due: DueBid, events: Events) -> str | None:
     """Of a bid that is live, what was to replace it and had not when the gate closed."""
     if not events.live or not (intent := steps.to_send(due, events, due.gate)):
         return None
+    if events.live.is_partial:
+        return "the exchange held no revision whole when the gate closed"
     if doubles := events.live.data.get("doubles"):
         return f"{doubles + 1} orders of stepbid's were live when the gate closed"
     undone = "the withdrawal" if intent.withdrawal else f"revision {intent.revision}"

@@ -13,6 +13,8 @@ from stepbid.config.portfolio import Portfolio
 Outcome = Literal["pending", "delivered", "accepted", "refused", "conflict"]
 Gone = Literal["cancelled", "lost"]
 """What became of an order of ours that the other side had taken."""
+Place = tuple[str, str]
+"""A portfolio's name, and its area or node."""
 CREATE = "a new order"
 """The note with which an exchange's transport commits to adding an order, not to changing one."""
 
@@ -49,6 +51,10 @@ class Order:
     """By revision, every bid that has set out for this address, as any may yet arrive."""
     beside_others: bool = False
     """Whether it may be placed although someone else has an order of another kind there."""
+    standing: int | None = None
+    """The revision that was last seen there, whole and accepted."""
+    pending_since: datetime | None = None
+    """When this revision last set out, if it was taken and still awaits its verdict."""
 
     @property
     def content(self) -> bytes:
@@ -79,6 +85,8 @@ class Answer:
     """The one of ours that is live, which need not be the one asked about."""
     doubles: int = 0
     """How many more orders of ours are live."""
+    partial: bool = False
+    """Whether what is live is a part of that revision, or a mix of it with others of ours."""
     others: str = ""
     """The live orders that are not ours, in words."""
     gone: Gone | None = None
@@ -120,5 +128,5 @@ class Exchange(Transport, Protocol):
     ) -> Trades:
         """Once the auction has been held. An order is ours by its reference, or by its bid."""
 
-    def marks(self, auction_id: str, portfolios: Sequence[str]) -> dict[tuple[str, str], str]:
-        """By portfolio and area, `Answer.mark` wherever it is not empty. For many at once."""
+    def marks(self, auction_id: str, places: Collection[Place]) -> dict[Place, str]:
+        """`Answer.mark` wherever it is not empty. For many at once."""

@@ -7,7 +7,7 @@ from datetime import timedelta
 import httpx
 import pytest
 
-from stepbid.adapters.practice.exchange import ProblemError
+from stepbid.adapters.practice.stand_in import ProblemError
 from stepbid.bidding.desk.bid import run_auction
 from tests.floor import DEADLINE, GATE, HOOK_PATH, SECRETS, web_server
 

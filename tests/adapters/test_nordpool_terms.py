@@ -5,7 +5,7 @@ import json
 import pytest
 
 from stepbid.adapters.practice import calendar
-from stepbid.adapters.practice.exchange import ProblemError
+from stepbid.adapters.practice.stand_in import ProblemError
 from tests.trading_day import IDS
 
 

@@ -11,9 +11,9 @@ from urllib.parse import urlencode
 import numpy as np
 
 from stepbid.adapters.connections.https import Reply
-from stepbid.adapters.practice.api import PracticeApi
 from stepbid.adapters.practice.calendar import Sale
 from stepbid.adapters.practice.exchange import PracticeExchange
+from stepbid.adapters.practice.nordpool import PracticeNordPool
 from stepbid.bidding.errors import SourceError, TransportError
 from stepbid.bidding.history.readings import Readings
 from stepbid.bidding.history.source import HistorySource
@@ -73,7 +73,7 @@ class Wire:
     """Stands where the HTTP client does. `world` is told of each write as it sets out."""
 
     def __init__(self, world):
-        self._world, self._api = world, PracticeApi(world.exchange)
+        self._world, self._api = world, PracticeNordPool(world.exchange)
         self.faults, self.in_flight, self.secrets = [], [], set()
         self.hidden = None
         """The orders that lists leave out, while the exchange loses sight of new ones."""
