@@ -1,17 +1,16 @@
-"""A water utility's pumps and cold stores under German-looking prices. None of it is real."""
+"""A water utility's pumps and cold stores under prices that look German. None of it is real."""
 
 import sqlite3
 from contextlib import closing
 from datetime import date, datetime, timedelta
 from pathlib import Path
-from zoneinfo import ZoneInfo
 
 import numpy as np
 
 from stepbid.bidding.market.auctions import DAY, local_day, periods_of
+from stepbid.config.markets import Rules
 from stepbid.solver.arrays import Floats
 
-ZONE = ZoneInfo("Europe/Berlin")
 DAYS = 150
 _SCHEMA = """
 DROP TABLE IF EXISTS nodal_prices;
@@ -21,18 +20,19 @@ CREATE TABLE metered_load (meter TEXT, ts TEXT, mw REAL, PRIMARY KEY (meter, ts)
 """
 
 
-def write_platform(path: Path, now: datetime) -> None:
+def write_platform(path: Path, now: datetime, rules: Rules, node: str) -> None:
     """Published prices, and load up to now, as a platform would hold them."""
-    prices, loads = [], []
-    tomorrow_is_out = now.astimezone(ZONE).hour >= 13
+    prices, loads, zone = [], [], rules.zone
+    tomorrow_is_out = now.astimezone(zone).hour >= 13
     for age in range(DAYS, -1 - tomorrow_is_out, -1):
-        day = local_day(now, ZONE) - age * DAY
-        periods = periods_of(day, ZONE, timedelta(minutes=15))
-        clock = [period.start.astimezone(ZONE) for period in periods]
+        day = local_day(now, zone) - age * DAY
+        periods = periods_of(day, zone, timedelta(minutes=rules.period_minutes))
+        clock = [period.start.astimezone(zone) for period in periods]
         price, meters = _simulate(day, np.array([t.hour + t.minute / 60 for t in clock]))
+        price = (rules.price_scale * price).clip(float(rules.price_floor), float(rules.price_cap))
         for n, period in enumerate(periods):
             stamp = f"{period.start:%Y-%m-%d %H:%M:%S}"
-            prices.append(("DE", stamp, price[n]))
+            prices.append((node, stamp, round(price[n], 2)))
             if period.end <= now:
                 loads += [(meter, stamp, mw[n]) for meter, mw in meters.items()]
     with closing(sqlite3.connect(path)) as database, database:
