@@ -2,8 +2,10 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import dataclass
 from datetime import datetime, timedelta
 from decimal import Decimal
+from functools import cached_property
 from typing import NamedTuple
 
 from lxml import etree
@@ -29,10 +31,11 @@ class Terms(NamedTuple):
 Hours = dict[BidHour, Terms]
 
 
-class EnergyBid(NamedTuple):
+@dataclass(frozen=True)
+class EnergyBid:
     element: etree._Element
 
-    @property
+    @cached_property
     def id(self) -> str:
         return _text(self.element, "bidID") or self.mrid.rpartition(".")[2]
 

@@ -60,7 +60,7 @@ def answer_event(
         steps.ask_again_at(due, events, kind, now, reads_back=is_asked),
         reference=answer.reference,
         doubles=answer.doubles or None,
-        partial=answer.partial,
+        partial=answer.partial and kind != "absent",
         others=answer.others or None,
         mark=answer.mark,
         gone=gone,
