@@ -22,6 +22,10 @@ from stepbid.bidding.errors import FileError
         ("PriceEURperMWh", "EUR/MWh"),
         ("Price (€/MW)", "EUR/MWh"),
         ("Pris (øre/kWh)", "ct/kWh"),
+        ("PTF (TL/MWh)", "TRY/MWh"),
+        ("Fiyat ₺/MWh", "TRY/MWh"),
+        ("システムプライス(円/kWh)", "JPY/kWh"),
+        ("TL 3 load (kW)", "kW"),
         ("WEST", None),
     ],
 )
