@@ -7,9 +7,10 @@ from stepbid.bidding.bids.adjusting import Adjustment
 from stepbid.bidding.desk import decide
 from stepbid.bidding.desk.bid import run_auction
 from stepbid.bidding.errors import BrokenRuleError, DecisionError, InvalidRequestError
-from tests.simulation.outside import AREAS, Fault, Killed
+from tests.simulation.outside import Fault, Killed
+from tests.simulation.venues import Epias, Ercot, NordPool
 
-_WRITES = "POST /curveorders", "PATCH"
+_WRITES = "create", "change"
 _BAD_DATA = [
     *("positions in kW", "positions with the other sign", "positions not booked"),
     *("positions half booked", "database down", "loads in kW", "prices per kWh"),
@@ -17,8 +18,10 @@ _BAD_DATA = [
 
 
 def a_call_fails(world):
-    kinds = "401", "429", "500", "not JSON", "lost request", "lost reply"
-    on = world.rng.choice([*_WRITES, "GET /auctions", ""])
+    kinds = ("401", "429", "500", "not JSON", "lost request", "lost reply")[
+        world.exchange.locks_out :
+    ]
+    on = world.rng.choice([*_WRITES, "read", ""])
     world.wire.faults.append(Fault(world.rng.choice(kinds), on, world.rng.randint(1, 3)))
 
 
@@ -37,11 +40,12 @@ def an_outage_begins(world):
 
 def the_exchange_loses_sight_of_new_orders(world):
     world.wire.hidden = world.wire.hidden or set()
-    world.wire.faults.append(Fault("lost reply", "POST /curveorders", math.inf))
+    world.wire.faults.append(Fault("lost reply", "create", math.inf))
 
 
 def things_recover(world):
     world.wire.faults.clear()
+    world.exchange.recover()
     world.wire.hidden = world.platform.fault = None
     decide.resume_submission(world.desk, "anna")
     world.is_stopped = False
@@ -49,18 +53,31 @@ def things_recover(world):
 
 def the_exchange_cancels_our_order(world):
     for order in world.exchange.live(world.auction.sale.id):
-        world.exchange.change(order["orderId"], {"curves": []}, "the exchange")
+        world.exchange.cancel(order)
+        world.auction.wanted = None
+        world.disturb("cancelled")
+
+
+def a_trader_cancels_one_block(world):
+    for order in world.exchange.live(world.auction.sale.id):
+        world.exchange.cancel_a_block(order)
         world.auction.wanted = None
         world.disturb("cancelled")
 
 
 def a_trader_buys(world):
-    # Never an operator's cap of 5 MW: an order with our very curves counts as ours.
-    sale, mw = world.auction.sale, world.rng.choice([6, 80])
-    points = [{"price": price, "volume": mw} for price in sale.limits]
-    curves = [{"contractId": each["id"], "curvePoints": points} for each in sale.contracts(60)]
-    order = {"auctionId": sale.id, "portfolio": "pumps", "areaCode": world.portfolio["area"]}
-    world.exchange.place(order | {"curves": curves}, "a trader")
+    world.exchange.buy_for_a_trader(world.auction.sale, world.place, world.rng.choice([5, 80]))
+
+
+def credit_runs_low(world):
+    """The pool's blocks are of about 10 and 20 MW."""
+    world.exchange.limit_credit(world.rng.choice([4, 15, 15, 25]))
+    if world.store.events(world.auction.slot).live:
+        world.rng.choice([an_operator_adjusts, the_load_changes])(world)
+
+
+def validation_slows(world):
+    world.exchange.bids.validation_seconds = world.rng.choice([30, 120, 200])
 
 
 def volume_is_bought_forward(world):
@@ -77,6 +94,7 @@ def the_data_goes_bad(world):
 
 
 def the_settings_change(world):
+    exchange = world.exchange
     changes = [
         {"max_load_mw": 20},
         {"max_load_mw": 20},
@@ -84,7 +102,7 @@ def the_settings_change(world):
         {"max_sell_mw": 5},
         {"max_daily_cost": 50_000},
         {"max_buy_price": 300},
-        {"area": AREAS[world.portfolio["area"] == AREAS[0]]},
+        {exchange.place_key: exchange.places[world.place == exchange.places[0]]},
         {"review": "required"},
         {"review": "never"},
         {"at_deadline": "send"},
@@ -173,7 +191,7 @@ def _latest(world):
 def _take_back(world, revisions):
     auction = world.auction
     auction.taken_back += [world.curves_of(number) for number in revisions]
-    auction.is_stopped, auction.may_go_on = True, False
+    auction.is_stopped, auction.may_go_on, auction.stopped_at = True, False, world.now
     world.tell(f"took back {revisions}")
 
 
@@ -201,8 +219,19 @@ WEIGHTS = {
 }
 
 
+_NOT_HIDDEN = {the_exchange_loses_sight_of_new_orders: 0}
+WEIGHTS_AT = {
+    NordPool: WEIGHTS,
+    Epias: WEIGHTS | _NOT_HIDDEN | {credit_runs_low: 3},
+    Ercot: WEIGHTS
+    | _NOT_HIDDEN
+    | {credit_runs_low: 6, validation_slows: 10, a_trader_cancels_one_block: 2},
+}
+
+
 def draw(world):
-    (happening,) = world.rng.choices(list(WEIGHTS), list(WEIGHTS.values()))
+    weights = WEIGHTS_AT[type(world.exchange)]
+    (happening,) = world.rng.choices(list(weights), list(weights.values()))
     with suppress(DecisionError, InvalidRequestError, BrokenRuleError):
         world.disturb(happening.__name__.replace("_", " "))
         with suppress(Killed):

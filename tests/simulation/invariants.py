@@ -4,7 +4,8 @@ from collections import Counter
 from datetime import timedelta
 
 from stepbid.bidding.desk.overview import entry_for
-from tests.simulation.outside import HIGHEST_MW, ROBOT
+from tests.simulation.outside import HIGHEST_MW
+from tests.simulation.venues import ROBOT
 
 PATIENCE = timedelta(minutes=15)
 """After the last thing that happened, for stepbid to put the exchange right or raise an alert."""
@@ -26,15 +27,15 @@ def require(world, holds, what):
         )
 
 
-def check_write(world, method, body):
+def check_write(world, call, body):
     """As an order sets out."""
     auction, curves = world.auction, body["curves"]
     require(world, not world.is_stopped, "a write while submission is stopped")
     if not curves:
         return
     require(world, curves not in auction.taken_back, "it sends what a person took back")
-    if method == "POST":
-        require(world, body["areaCode"] == world.portfolio["area"], "an order for an old area")
+    if call == "create":
+        require(world, body["areaCode"] == world.place, "an order for an old area")
     is_approved = curves in auction.approved
     # To reject a revision leaves the one before it standing, and that may need putting back.
     stands, auction.last_written = curves == auction.last_written, curves
@@ -87,7 +88,7 @@ def _is_seen(world):
         order["areaCode"] for each in world.day for order in world.exchange.orders_in(each.sale.id)
     }
     is_broken = any("data goes bad" in what for each in world.day for _, what in each.disturbed)
-    return places <= {world.portfolio["area"]} and not is_broken
+    return places <= {world.place} and not is_broken
 
 
 def _decided(world, hours):
@@ -118,7 +119,9 @@ def check(world):
 
     for at, what in auction.disturbed:
         if what == "cancelled" and world.now >= at + PATIENCE and auction.wanted is None:
-            is_void = live or auction.is_stopped or _alerts(world)
+            is_void = (
+                live or auction.is_stopped or (auction.stopped_at or at) > at or _alerts(world)
+            )
             require(world, is_void, "our order was cancelled, and nobody was told")
     # Calls that fail are no excuse for silence, so they do not restart the clock.
     acts = [at for at, what in auction.disturbed if what not in _FAILED_CALLS]
@@ -173,7 +176,7 @@ def check_closed(world):
 def check_day(world):
     if not any(auction.disturbed for auction in world.day):
         counts = [len(world.exchange.live(auction.sale.id)) for auction in world.day]
-        require(world, counts == [1] * 4, "a quiet day lacks an order")
+        require(world, counts == [1] * len(world.day), "a quiet day lacks an order")
         woken = [
             alert
             for at, alert in world.alerts

@@ -1,8 +1,6 @@
-"""What surrounds stepbid: the exchange, the wire to it, and the platform's database."""
+"""What surrounds stepbid: the wire to the exchange, and the platform's database."""
 
 import json
-import math
-from collections import Counter
 from dataclasses import dataclass, replace
 from datetime import timedelta
 from decimal import Decimal
@@ -11,54 +9,18 @@ from urllib.parse import urlencode
 import numpy as np
 
 from stepbid.adapters.connections.https import Reply
-from stepbid.adapters.practice.calendar import Sale
-from stepbid.adapters.practice.exchange import PracticeExchange
-from stepbid.adapters.practice.nordpool import PracticeNordPool
+from stepbid.adapters.practice.server import encoded
 from stepbid.bidding.errors import SourceError, TransportError
 from stepbid.bidding.history.readings import Readings
 from stepbid.bidding.history.source import HistorySource
+from tests.simulation.venues import day_ahead_price
 
-ROBOT = "robot"
-AREAS = "TTG", "AMP"
+URL = "https://exchange.invalid"
 HIGHEST_MW = 34
 
 
 class Killed(BaseException):
     """The process dies here: nothing catches this."""
-
-
-def day_ahead_price(hour):
-    return round(55 + 35 * math.sin(hour * math.pi / 6) + 20 * math.sin(hour * 1.7), 1)
-
-
-class Exchange(PracticeExchange):
-    period_minutes = 60
-
-    def __init__(self, clock):
-        super().__init__([("pumps", area) for area in AREAS], clock, price=self.price)
-
-    @staticmethod
-    def price(auction_id, start):
-        hour = int(start.timestamp()) // 3600
-        wobble = 25 * math.sin(hour * sum(auction_id.encode())) * ("IDA" in auction_id)
-        return round(day_ahead_price(hour) + wobble, 1)
-
-    def live(self, auction_id, by=ROBOT):
-        orders = self.orders_in(auction_id)
-        return [o for o in orders if o["state"] == "Accepted" and o["modifier"] == by]
-
-    def bought(self, by=None):
-        """MW by the start of each hour, in the auctions whose results are out."""
-        mw, now = Counter(), self._clock()
-        for name in {order["auctionId"] for order in self.orders.values()}:
-            sale = Sale.named(name)
-            if sale.state(now) == "ResultsPublished" and now - sale.gate < timedelta(days=1):
-                for result in self.trades(name):
-                    if by in (None, self.orders[result["orderId"]]["modifier"]):
-                        for trade in result["trades"]:
-                            sign = 1 if trade["side"] == "Buy" else -1
-                            mw[trade["deliveryStart"]] += sign * trade["volume"]
-        return mw
 
 
 @dataclass
@@ -73,7 +35,7 @@ class Wire:
     """Stands where the HTTP client does. `world` is told of each write as it sets out."""
 
     def __init__(self, world):
-        self._world, self._api = world, PracticeNordPool(world.exchange)
+        self._world, self._api = world, world.exchange.stand_in
         self.faults, self.in_flight, self.secrets = [], [], set()
         self.hidden = None
         """The orders that lists leave out, while the exchange loses sight of new ones."""
@@ -81,18 +43,17 @@ class Wire:
     clean = staticmethod(str)
 
     def call(self, method, url, doing, headers, **options):
-        world, path = self._world, url.removeprefix("https://exchange.invalid")
-        target = f"{path}?{urlencode(options.get('params', {}), doseq=True)}"
+        world, path = self._world, url.removeprefix(URL)
+        target = f"{path}?{urlencode(options.get('params', {}), doseq=True)}".removesuffix("?")
         body = options.get("content") or json.dumps(options.get("json")).encode()
         if "data" in options:
             body = urlencode(options["data"]).encode()
-        elif method != "GET":
-            world.sets_out(method, path, json.loads(body))
-        request = method, target, headers["Authorization"], body
+        call, order = world.exchange.call_in(method, path, body)
+        if order:
+            world.sets_out(call, order)
+        request = method, target, headers.get(self._api.credential_header), body
 
-        fault = next(
-            (f for f in self.faults if f.times and f"{method} {path}".startswith(f.on)), None
-        )
+        fault = next((f for f in self.faults if f.times and call.startswith(f.on)), None)
         kind = fault and fault.kind
         if fault:
             fault.times -= 1
@@ -110,8 +71,9 @@ class Wire:
             raise Killed
         if kind in ("lost request", "late", "lost reply"):
             raise TransportError(f"{doing}: no answer")
-        answer = None if kind == "not JSON" else json.loads(json.dumps(answer), parse_float=Decimal)
-        return Reply(status, answer, f"HTTP {status}", 0)
+        media, body = encoded(None if kind == "not JSON" else answer)
+        parsed = json.loads(body, parse_float=Decimal) if "json" in media else None
+        return Reply(status, parsed, f"HTTP {status}", 0, body)
 
     def land_what_is_late(self):
         for at, request in list(self.in_flight):

@@ -1,47 +1,37 @@
 """Two instances of stepbid, their operators and their settings, through whole trading days."""
 
-import json
 import random
 from collections import Counter
 from contextlib import suppress
 from dataclasses import dataclass, field
-from datetime import UTC, date, datetime, timedelta
+from datetime import UTC, datetime, timedelta
 from functools import cache
 from pathlib import Path
 from types import SimpleNamespace
 
-from stepbid.adapters.formats.nordpool import NordPoolJson
+from stepbid.adapters.formats.built_in import FORMATS
 from stepbid.adapters.practice.calendar import Sale
-from stepbid.adapters.transports.nordpool import NordPoolApi
-from stepbid.adapters.transports.nordpool_session import Session
+from stepbid.adapters.transports.direct import connect
 from stepbid.bidding.bids.revisions import Slot
 from stepbid.bidding.desk import bid, send
 from stepbid.bidding.desk.ports import Desk
 from stepbid.bidding.desk.reconcile import Reconciler
 from stepbid.bidding.desk.watch import Watch
 from stepbid.bidding.market.auctions import auctions_on
-from stepbid.config.markets import built_in
+from stepbid.config.markets import changed
 from stepbid.config.settings import Settings
 from tests.simulation import happenings, invariants
 from tests.simulation.memory_store import MemoryStore
-from tests.simulation.outside import ROBOT, Exchange, Killed, Platform, Wire
+from tests.simulation.outside import URL, Killed, Platform, Wire
+from tests.simulation.venues import VENUES, DayAhead
 
 DAYS_A_SEED = 2
 MINUTE = timedelta(minutes=1)
-_PRODUCTS = {"day-ahead": "DA", "ida1": "IDA_1", "ida2": "IDA_2", "ida3": "IDA_3"}
-_FIRST_DAYS = date(2026, 10, 24), date(2026, 12, 22), date(2027, 3, 27), date(2027, 6, 9)
-_TRANSPORT = {
-    "type": "nordpool",
-    "url": "https://exchange.invalid",
-    "token_url": "https://exchange.invalid/token",
-    "username": ROBOT,
-    **dict.fromkeys(("password_env", "client_id", "client_secret_env"), "unused"),
-}
 
 
 @cache
 def _auctions(market, day):
-    return auctions_on(day, market, built_in()[market])
+    return auctions_on(day, market, changed(market, VENUES[market].rules))
 
 
 @dataclass
@@ -49,7 +39,7 @@ class Auction:
     """One auction, and what the simulation itself has done to it. stepbid's store has no say."""
 
     slot: Slot
-    sale: Sale
+    sale: Sale | DayAhead
     opens: datetime
     disturbed: list[tuple[datetime, str]] = field(default_factory=list)
     approved: list[list] = field(default_factory=list)
@@ -60,23 +50,25 @@ class Auction:
     """By the last decision, while nothing has overtaken it. Empty for no order."""
     decided_hours: set[str] = field(default_factory=set)
     is_stopped: bool = False
+    stopped_at: datetime | None = None
     may_go_on: bool = False
     """Whether later auctions may trade in spite of that."""
 
 
 class Instance:
     def __init__(self, world):
-        settings = world.settings
-        session = Session(settings.transports["exchange"], Path(), lambda _: "secret", world.wire)
+        settings, clock = world.settings, lambda: world.now
+        access = settings.transports["exchange"]
+        exchange = connect(access, Path(), clock, secret=lambda _: "secret", client=world.wire)
         self.desk = Desk(
             settings=settings,
             sources={"imported": world.platform},
-            formats=lambda rules: [NordPoolJson()],
-            transports={"exchange": NordPoolApi(session)},
+            formats=lambda rules: [FORMATS[rules.format]],
+            transports={"exchange": exchange},
             store=world.store,
             exporter=SimpleNamespace(export=lambda _: ([], []), changed=lambda _: []),
             workers=SimpleNamespace(count=1, map=map),
-            clock=lambda: world.now,
+            clock=clock,
         )
         self.desk.schedule._auctions = _auctions  # or every restart works out the calendar again
         self._reconciler = Reconciler(self.desk)
@@ -91,20 +83,22 @@ class Instance:
 
 
 class World:
-    def __init__(self, seed, store=None):
+    def __init__(self, seed, store=None, market="nordpool"):
         self.seed, self.rng, self.store = seed, random.Random(seed), store or MemoryStore()
-        self.first_day = self.rng.choice(_FIRST_DAYS)
+        self.exchange = VENUES[market](lambda: self.now)
+        self.exchange.stand_in.url = URL
+        self.first_day = self.rng.choice(self.exchange.first_days)
         eve = self.first_day - timedelta(days=1)
         self.now = datetime(eve.year, eve.month, eve.day, 7, tzinfo=UTC)
-        self.exchange = Exchange(lambda: self.now)
         self.wire = Wire(self)
         self.platform = Platform(self, has_positions=self.rng.random() < 0.7)
         self.alerts, self.story, self.day, self.is_stopped = [], [], [], False
         self._is_overtaking, self.counts = False, Counter()
         self.portfolio = {
             "name": "pumps", "source": "imported", "node": "DE", "meters": ["pumps"],
-            "market": "nordpool", "area": "TTG", "transport": "exchange",
-            "auctions": list(_PRODUCTS), "model": "pooled", "max_steps": 2, "history_days": 14,
+            "market": market, "transport": "exchange", "auctions": list(self.exchange.products),
+            "model": "pooled", "max_steps": 2, "history_days": 14,
+            self.exchange.place_key: self.exchange.places[0],
         }  # fmt: skip
         self.configure(
             max_load_mw=self.rng.choice([None, 50, 50]),
@@ -119,11 +113,19 @@ class World:
     def desk(self):
         return self.instances[0].desk
 
+    @property
+    def place(self):
+        return self.portfolio[self.exchange.place_key]
+
     def configure(self, **changes):
         """Settings are read at start-up, so both instances restart."""
         self.portfolio |= changes
         self.settings = Settings.model_validate(
-            {"transports": {"exchange": _TRANSPORT}, "portfolios": [self.portfolio]}
+            {
+                "transports": {"exchange": self.exchange.stand_in.access()},
+                "markets": {self.portfolio["market"]: self.exchange.rules},
+                "portfolios": [self.portfolio],
+            }
         )
         self.instances = [Instance(self), Instance(self)]
 
@@ -135,8 +137,8 @@ class World:
     def _trade(self, day):
         self.day, usual = [], dict(self.portfolio)
         eventfulness = self.rng.choice([0, 0.1, 0.2, 0.3, 0.3, 0.5, 0.5])
-        for name, product in _PRODUCTS.items():
-            sale = Sale(f"PRACTICE_{product}", day - timedelta(days=name != "ida3"))
+        for name in self.exchange.products:
+            sale = self.exchange.sale(name, day)
             self.now = sale.gate - MINUTE * (60 if name == "day-ahead" else 30)
             self.day.append(Auction(Slot("pumps", name, day), sale, self.now))
             while self.now < sale.gate + invariants.PATIENCE + 5 * MINUTE:
@@ -175,10 +177,10 @@ class World:
                 self.instances[not self._running].tick()
             self._is_overtaking = False
 
-    def sets_out(self, method, path, body):
-        self.tell(f"{method} {body.get('areaCode', '')} with {len(body['curves'])} curves")
+    def sets_out(self, call, body):
+        self.tell(f"{call} {body.get('areaCode', '')} with {len(body['curves'])} curves")
         self.counts["a write sets out"] += 1
-        invariants.check_write(self, method, body)
+        invariants.check_write(self, call, body)
 
     def take_alert(self, alert):
         self.alerts.append((self.now, alert))
@@ -193,4 +195,4 @@ class World:
         self.story.append(f"{self.now:%d %H:%M:%S} {self.auction.slot.auction}: {what}")
 
     def curves_of(self, revision):
-        return json.loads(self.store.load(revision).draft.content)["curves"]
+        return self.exchange.curves_in(self.store.load(revision).draft.content)
