@@ -20,6 +20,8 @@ AuctionName = Literal["day-ahead", "ida1", "ida2", "ida3"]
 AUCTIONS: tuple[AuctionName, ...] = get_args(AuctionName)
 
 _DAY = re.compile(r"\d{4}-\d\d-\d\d")
+# A desk may have described any other market in full before it was built in. That stays as it was.
+_ALWAYS_BUILT_IN = "nordpool", "omie", "ercot"
 
 
 class Area(Section):
@@ -92,8 +94,11 @@ def built_in() -> dict[str, Market]:
 
 def changed(name: str, changes: Market) -> Market:
     """A built-in market or a new one. A rule that the settings give is no longer a placeholder."""
-    market = overlay(built_in().get(name, {}), changes)
-    if isinstance(left := market.get("placeholders"), dict):
+    required = (key for key, field in Rules.model_fields.items() if field.is_required())
+    is_their_own = name not in _ALWAYS_BUILT_IN and all(key in changes for key in required)
+    market = overlay({} if is_their_own else built_in().get(name, {}), changes)
+    of_its_format = built_in().get(str(market.get("format")), {}).get("placeholders", {})
+    if isinstance(left := market.get("placeholders", of_its_format), dict):
         market["placeholders"] = {key: what for key, what in left.items() if key not in changes}
     return market
 

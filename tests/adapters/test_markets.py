@@ -14,7 +14,7 @@ from hypothesis import strategies as st
 from stepbid.adapters.formats.verifying import verify
 from stepbid.bidding.desk.bid import run_auction
 from stepbid.bidding.errors import StepbidError
-from tests.desks import execute, write_platform, write_settings
+from tests.desks import execute, portfolio_and_auction, write_platform, write_settings
 from tests.other_sides import PLACES, table
 
 NOW = datetime(2026, 12, 21, tzinfo=UTC)
@@ -154,3 +154,13 @@ def test_practice_prints_settings_that_reach_each_stand_in(floor, stepbid, monke
             it.kill()
     assert len(names := tomllib.loads(printed)["transports"]) == 3
     assert all(f'ok    transport "{name}"' in out for name in names)
+
+
+def test_a_market_that_a_desk_described_in_full_is_not_taken_over():
+    own = {"timezone": "UTC", "gate": "11:00", "period_minutes": 30, "max_blocks": 10}
+    own |= {"tick": 1, "lot": 1, "price_floor": 0, "price_cap": 900}
+    _, auction = portfolio_and_auction(market="jepx", more=table("markets.jepx", **own))
+    assert (auction.rules.format, auction.rules.areas, auction.rules.placeholders) == (None, {}, {})
+    more = table("markets.mine", **own, format="isone")
+    _, auction = portfolio_and_auction(market="mine", more=more)
+    assert list(auction.rules.placeholders) == ["account"]
