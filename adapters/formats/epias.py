@@ -11,7 +11,7 @@ from typing import Any
 
 from stepbid.adapters.formats.decimals import written
 from stepbid.adapters.formats.inspection import Address, OwnFormat, day_named
-from stepbid.adapters.formats.parsing import instant_in, json_in, objects_in
+from stepbid.adapters.formats.parsing import instant_in, is_number, json_in, objects_in
 from stepbid.adapters.formats.points import faults_in, points_in, points_of
 from stepbid.bidding.bids.blocks import Bid, Ladder, blocks_of_steps
 from stepbid.bidding.bids.rules import Fault
@@ -63,17 +63,18 @@ class EpiasJson(OwnFormat):
         for key, value in _address(portfolio, auction).items():
             if offer.get(key) != value:
                 faults.append(Fault(None, f"{key} must be {value}"))
-        hours = defaultdict(list)
+        hours = defaultdict[object, list[dict[str, Any]]](list)
         for hour in offer["offerDetails"]:
-            hours[str(hour.get("startPeriod"))].append(hour)
+            number = hour.get("startPeriod")
+            hours[number if is_number(number) else repr(number)].append(hour)
 
         ladders = []
         for period in auction.periods:
-            found = hours.pop(str(period.number), [])
+            found = hours.pop(period.number, [])
             broken = [f"{len(found)} offers, not one"] * (len(found) != 1)
             ladders.append(_blocks(found[0], auction.rules, broken) if found else ())
             faults += (Fault(period.number, rule) for rule in broken)
-        faults += (Fault(None, f"the day has no period {name[:20]}") for name in hours)
+        faults += (Fault(None, f"the day has no period {name!s:.20}") for name in hours)
         return tuple(ladders)
 
 

@@ -22,7 +22,6 @@ _COLUMNS = HEADER.split(",")
 
 class NeutralCsv(OwnFormat):
     suffix = "blocks.csv"
-    sign = r"(?![{<])"
 
     def write(self, bid: Bid) -> bytes:
         text, rules = io.StringIO(), bid.auction.rules

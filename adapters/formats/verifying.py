@@ -53,9 +53,9 @@ def verify(path: Path, desk: Desk | None) -> FileCheck:
                 return FileCheck(
                     bid, list(faults_of(bid)), revision, _is_same(path, revision, suffix)
                 )
-        own = _format_of(text, path)
         # It has been decoded, so what it declares of its encoding no longer holds.
-        content = re.sub(r"^<\?xml.*?\?>", "", text).encode()
+        text = re.sub(r"^<\?xml.*?\?>", "", text).lstrip()
+        own, content = _format_of(text, path), text.encode()
         if not revision:
             bid = _addressed(own.address(content), desk.settings if desk else None, faults)
         bid = replace(bid, ladders=own.inspect(content, bid.portfolio, bid.auction, faults))
@@ -71,13 +71,14 @@ def verify(path: Path, desk: Desk | None) -> FileCheck:
 
 def _format_of(text: str, path: Path) -> OwnFormat:
     """By its content. If that is too damaged, its name tells whose reader is to say why."""
-    formats = *FORMATS.values(), NeutralCsv()
-    by_content = (each for each in formats if re.match(each.sign, text, re.DOTALL))
-    by_name = (each for each in formats if path.name.endswith(each.suffix))
-    if (found := next(chain(by_content, by_name), None)) is None:
-        (json_in if text[0] == "{" else xml_in)(text.encode())
-        raise BrokenRuleError(f"not a bid file of {', '.join(FORMATS)}")
-    return found
+    by_content = (each for each in FORMATS.values() if re.match(each.sign, text, re.DOTALL))
+    by_name = (each for each in FORMATS.values() if path.name.endswith(each.suffix))
+    if found := next(chain(by_content, by_name), None):
+        return found
+    if parse := {"{": json_in, "<": xml_in}.get(text[:1]):
+        parse(text.encode())
+        raise BrokenRuleError(f"not a bid file of any of {', '.join(FORMATS)}")
+    return NeutralCsv()
 
 
 def _is_same(path: Path, revision: Revision, suffix: str) -> bool:
