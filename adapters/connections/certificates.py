@@ -46,7 +46,7 @@ def read_certificates(path: Path) -> list[x509.Certificate]:
     try:
         return x509.load_pem_x509_certificates(_read(path))
     except ValueError:
-        advice = "`openssl pkcs12 -clcerts -in NAME.pfx -out NAME.pem` converts a .pfx"
+        advice = "`openssl pkcs12 -in NAME.pfx -out NAME.pem` converts a .pfx"
         raise SettingsError(f"{path} holds no certificate in PEM form; {advice}") from None
 
 

@@ -99,14 +99,17 @@ class EpiasApi:
         sent: Sequence[bytes],
     ) -> Trades:
         day, region = stamp(auction), str(portfolio.area)
-        if not (book := self._book(day, region)).mark:
+        book = self._book(day, region)
+        if not book.mark and not references:
             return Trades(*[net_mw([], auction)] * 2)
         if self._clock() < auction.gate + FINAL_AFTER:
             raise UnknownPositionError(f"the results for {auction.day} are not final yet")
         body = self._session.call("/offer/offerresult", {"deliveryDay": day, "region": region})
         if not (results := api.parsed(body, api.Results).optimization_summary_by_organizations):
             raise UnknownPositionError(f"EPİAŞ gives no results for {auction.day}")
-        is_ours = any(_curves_in(content) == book.curves for content in sent)
+        # An offer of a past day may no longer be listed.
+        is_sent = any(_curves_in(content) == book.curves for content in sent)
+        is_ours = is_sent if book.hourly else bool(references)
         own = [each for each in results if is_ours and each.offer_type == "HOURLY"]
         return Trades(
             _net(own, auction) if is_ours else NOTHING,

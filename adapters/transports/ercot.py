@@ -143,7 +143,7 @@ class ErcotApi:
         awards = awards_in(self._session.get("AwardedEnergyBid", M.TradingDate(str(auction.day))))
         if not awards:  # none at all looks the same as none yet
             stem = self.listing(portfolio, auction).auction_id
-            if _Book.of(portfolio.name, self._bids(f"{stem}.{portfolio.node}")).hours:
+            if references or _Book.of(portfolio.name, self._bids(f"{stem}.{portfolio.node}")).hours:
                 raise UnknownPositionError(f"ERCOT gives no awards for {auction.day}")
         here, prefix = [a for a in awards if a.node == portfolio.node], id_prefix(portfolio.name)
         ours = [each.trade for each in here if each.bid_id.startswith(prefix)]

@@ -207,3 +207,17 @@ def test_a_transport_that_cannot_serve_its_portfolios_is_a_mistake(transport, po
     text = settings_text(*portfolios, more=table("transports.it", **transport))
     with pytest.raises(ValueError, match=said):
         Settings.model_validate(tomllib.loads(text))
+
+
+def test_results_are_ours_also_when_the_offer_is_no_longer_listed(epias):
+    epias.stand_in.price = lambda *_: 30
+    epias.wait(0)
+    epias.floor.now += timedelta(days=3)
+    answer_with(
+        epias,
+        "/offer/list/",
+        (200, {"resultType": "SUCCESS", "resultCode": "0", "body": {"offers": []}}),
+    )
+    draft, api = epias.floor.latest().draft, epias.floor.desk.transports["it"]
+    ours = api.traded(draft.bid.portfolio, draft.bid.auction, ["1"], [draft.content]).ours
+    assert list(ours.value) == [epias.bids(1)[hour, 30] for hour in range(24)]

@@ -365,7 +365,7 @@ def test_a_block_that_ercot_cancels_is_a_conflict_and_the_rest_stays(ercot):
     ercot.wait(2)
     bid_for_a_trader(ercot)  # so that it looks again
     ercot.wait(2)
-    assert (list(ercot.book.live)[0], SECOND in ercot.book.live) == (FIRST, False)
+    assert (FIRST in ercot.book.live, SECOND in ercot.book.live) == (True, False)
     assert ercot.floor.alert_kinds == ["conflict"]
     assert "still live; PUM102909-02: The credit is used up" in ercot.floor.alerts[0]["message"]
     ercot.reopen()
