@@ -13,6 +13,14 @@ class SourceError(StepbidError):
     """The platform's database cannot be reached, or is not as the settings describe it."""
 
 
+class UnknownKeyError(SourceError):
+    """A source has no row at all for this node, meter or portfolio."""
+
+
+class UnreadableRowsError(SourceError):
+    """A source has answered, with rows that make no series."""
+
+
 class ConflictingReadingsError(StepbidError):
     """A series has two different values for one interval."""
 

@@ -106,6 +106,7 @@ class Source(Database):
     prices: PriceMapping
     loads: LoadMapping
     positions: LoadMapping | None = None
+    availability: LoadMapping | None = None
     intraday_prices: PriceMapping | None = None
     up_prices: PriceMapping | None = None
     down_prices: PriceMapping | None = None
@@ -121,6 +122,8 @@ class Source(Database):
     def _complete(self) -> Self:
         if (self.up_prices is None) != (self.down_prices is None):
             raise ValueError("give both up_prices and down_prices, or neither")
+        if self.availability and self.availability.cumulative:
+            raise ValueError("availability is no running total, so it cannot be cumulative")
         return self
 
 

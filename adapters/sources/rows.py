@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from stepbid.bidding.errors import SourceError
+from stepbid.bidding.errors import UnreadableRowsError
 from stepbid.bidding.history.readings import NOTHING, Readings, possible
 from stepbid.bidding.history.source import HistorySource
 
@@ -26,6 +26,9 @@ class RowSource(HistorySource):
         has_them = hasattr(self._plugin, "positions")
         return self._read("positions", start, end, portfolio) if has_them else None
 
+    def availability(self, portfolio: str, start: datetime, end: datetime) -> Readings:
+        return self._read("availability", start, end, portfolio)
+
     def intraday_prices(self, node: str, start: datetime, end: datetime) -> Readings:
         return self._read("intraday_prices", start, end, node)
 
@@ -40,13 +43,13 @@ class RowSource(HistorySource):
         if not (rows := list(read(*keys, start, end)) if read else []):
             return NOTHING
         if any(instant.tzinfo is None for row in rows for instant in row[:2]):
-            raise SourceError(f'{method} of "{keys[-1]}": an instant has no time zone')
+            raise UnreadableRowsError(f'{method} of "{keys[-1]}": an instant has no time zone')
         table = np.array(
             sorted((row[0].timestamp(), row[1].timestamp(), n) for n, row in enumerate(rows))
         )
         starts, ends, order = table.round().astype(np.int64).T
         if (ends <= starts).any() or (starts[1:] < ends[:-1]).any():
-            raise SourceError(f'{method} of "{keys[-1]}": intervals are empty or overlap')
+            raise UnreadableRowsError(f'{method} of "{keys[-1]}": intervals are empty or overlap')
         values = np.array([row[2] for row in rows], float)[order]
         readings = Readings(starts.copy(), ends.copy(), values).between(start, end)
         return possible(readings)

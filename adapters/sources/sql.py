@@ -1,26 +1,34 @@
 """History from the platform's own tables."""
 
-import re
-from collections.abc import Sequence
+import math
+from collections import Counter
+from collections.abc import Generator, Iterator, Sequence
+from contextlib import closing, contextmanager
+from dataclasses import replace
 from datetime import datetime
-from typing import Any
+from typing import Any, NamedTuple
 from zoneinfo import ZoneInfo
 
 import numpy as np
-import sqlalchemy as sa
 
 from stepbid.adapters.connections.database import Connector
-from stepbid.adapters.sources.stamps import query_bounds, to_utc
-from stepbid.bidding.errors import ConflictingReadingsError, SourceError, TooLittleHistoryError
+from stepbid.adapters.sources.memberships import read_memberships
+from stepbid.adapters.sources.queries import Queries, Rows
+from stepbid.adapters.sources.stamps import either_time, packed_to_utc, query_bounds, to_utc
+from stepbid.bidding.errors import (
+    ConflictingReadingsError,
+    SourceError,
+    TooLittleHistoryError,
+    UnreadableRowsError,
+)
 from stepbid.bidding.history.inputs import counted
-from stepbid.bidding.history.readings import NOTHING, Readings, from_rows
+from stepbid.bidding.history.readings import NOTHING, Readings, from_rows, from_sparse_rows
 from stepbid.bidding.market.auctions import in_words
 from stepbid.config.databases import Mapping, Source
-from stepbid.config.mistakes import one_of
+from stepbid.config.meters import Membership
 from stepbid.solver.arrays import Floats
 
-MAX_ROWS = 2_000_000  # of one series in one window: nearly four years of minutes
-_MYSQL_TIMESTAMP = 7  # its number in the protocol
+_METERS_A_TIMEOUT = 100
 
 
 class SqlSource:
@@ -32,6 +40,51 @@ class SqlSource:
 
     def loads(self, meter: str, start: datetime, end: datetime) -> Readings:
         return self._read(self._settings.loads, "meter", meter, start, end)
+
+    def loads_at_once(
+        self, meters: Sequence[str], start: datetime, end: datetime
+    ) -> dict[str, Readings]:
+        found: dict[str, Readings] = {}
+        if len(meters) < 2:
+            return found
+        seconds = self._settings.timeout_seconds * math.ceil(len(meters) / _METERS_A_TIMEOUT)
+        with self._connector.transaction(seconds=seconds) as connection:
+            series, asked, last = Queries(connection, self._settings.loads), set(meters), NOTHING
+            with closing(self._read_many(series, meters, start, end)) as each:
+                for key, readings in each:
+                    if key not in asked or key in found:  # the database spells keys its own way
+                        return {}
+                    # Most meters have the same intervals, which are two thirds of their size.
+                    if np.array_equal(readings.start, last.start) and np.array_equal(
+                        readings.end, last.end
+                    ):
+                        readings = replace(readings, start=last.start, end=last.end)
+                    found[key] = last = readings
+        return {key: readings for key, readings in found.items() if len(readings)}
+
+    def memberships(self, query: str) -> list[Membership]:
+        with self._connector.transaction() as connection:
+            return read_memberships(connection, query)
+
+    def availability(self, portfolio: str, start: datetime, end: datetime) -> Readings:
+        if (mapping := self._settings.availability) is None:
+            return NOTHING
+        with self._connector.transaction() as connection:
+            series = Queries(connection, mapping)
+            if (sample := series.any_stamp_among([portfolio])) is None:
+                return NOTHING
+            with _about("portfolio", portfolio, mapping):
+                rows = series.between(portfolio, *query_bounds(sample, start, end))
+                rows = [
+                    (both, *row[1:])
+                    for row in rows
+                    for both in either_time(row[0], self._zone(series, mapping))
+                ]
+                stamps, values, _ = self._parsed(rows, series, mapping)
+                kept = np.isfinite(stamps)
+                return from_sparse_rows(
+                    stamps[kept].astype(np.int64), values[kept], mapping
+                ).between(start, end)
 
     def positions(self, portfolio: str, start: datetime, end: datetime) -> Readings | None:
         mapping = self._settings.positions
@@ -53,27 +106,23 @@ class SqlSource:
         settings = self._settings
         series = {f"{kind} prices": mapping for kind, mapping in settings.settlement.items()}
         others = {"positions": settings.positions, "intraday prices": settings.intraday_prices}
+        others |= {"availability": settings.availability}
         return {**{k: each for k, each in others.items() if each}, **settings.features, **series}
 
     def check(self, mapping: Mapping) -> None:
         """That the table and its columns are there."""
         with self._connector.transaction() as connection:
-            _Series(connection, mapping)
+            Queries(connection, mapping)
 
     def _read(
         self, mapping: Mapping, kind: str, key: str, start: datetime, end: datetime
     ) -> Readings:
         with self._connector.transaction() as connection:
-            series = _Series(connection, mapping)
-            sample, utc = (
-                series.any_stamp(kind, key),
-                mapping.model_copy(update={"timezone": "UTC"}),
-            )
-            try:
+            series = Queries(connection, mapping)
+            sample = series.any_stamp(kind, key)
+            with _about(kind, key, mapping):
                 rows = series.between(key, *query_bounds(sample, start, end))
-                readings = self._to_readings(rows, utc if series.is_utc else mapping, start, end)
-            except (SourceError, ConflictingReadingsError) as error:
-                raise type(error)(f'{kind} "{key}" ({mapping.place}): {error}') from None
+                readings = _to_readings(self._parsed(rows, series, mapping), mapping, start, end)
             if not len(readings):
                 oldest, newest = series.extent(key)
                 left_out = f"; left out: {counted(readings.left_out)}" if readings.left_out else ""
@@ -83,90 +132,62 @@ class SqlSource:
                 )
         return readings
 
-    def _to_readings(
-        self, rows: Sequence[Sequence[Any]], mapping: Mapping, start: datetime, end: datetime
-    ) -> Readings:
-        zone = mapping.timezone or self._settings.timezone
+    def _read_many(
+        self, series: Queries, meters: Sequence[str], start: datetime, end: datetime
+    ) -> Generator[tuple[str, Readings]]:
+        mapping = self._settings.loads
+        if (sample := series.any_stamp_among(meters)) is None:
+            return
+        with _about("meter", meters[0], mapping):
+            bounds = query_bounds(sample, start, end)
+        if not series.can_pack:
+            for key, rows in series.rows_by_key(meters, *bounds):
+                with _about("meter", key, mapping):
+                    yield (
+                        key,
+                        _to_readings(self._parsed(rows, series, mapping), mapping, start, end),
+                    )
+            return
+        zone, ends = self._zone(series, mapping), mapping.stamps == "end"
+        for key, packed, values in series.packed_by_key(meters, *bounds):
+            with _about("meter", key, mapping):
+                stamps, left_out = packed_to_utc(packed, sample, zone, ends=ends)
+                yield key, _to_readings(_Parsed(stamps, values, left_out), mapping, start, end)
+
+    def _zone(self, series: Queries, mapping: Mapping) -> ZoneInfo | None:
+        zone = "UTC" if series.is_utc else mapping.timezone or self._settings.timezone
+        return ZoneInfo(zone) if zone else None
+
+    def _parsed(self, rows: Rows, series: Queries, mapping: Mapping) -> "_Parsed":
         times, ends = [row[0] for row in rows], mapping.stamps == "end"
-        stamps, left_out = to_utc(times, ZoneInfo(zone) if zone else None, ends=ends)
-        values, kept = _numbers([row[1] for row in rows]), np.isfinite(stamps)
+        stamps, left_out = to_utc(times, self._zone(series, mapping), ends=ends)
         if mapping.version:
-            kept &= _is_newest(stamps, [row[2] for row in rows])
-        window = int(start.timestamp()), int(end.timestamp())
-        return from_rows(stamps[kept].astype(np.int64), values[kept], mapping, *window, left_out)
+            stamps = np.where(_is_newest(stamps, [row[2] for row in rows]), stamps, np.nan)
+        return _Parsed(stamps, _numbers([row[1] for row in rows]), left_out)
 
 
-class _Series:
-    """The queries on one mapping. Names are quoted and values are bound."""
-
-    def __init__(self, connection: sa.Connection, mapping: Mapping) -> None:
-        self._connection, self._mapping = connection, mapping
-        rows = self._table() if mapping.query is None else _subquery(mapping.query)
-        everything = sa.select(sa.text("*")).select_from(rows).where(sa.false())
-        with connection.execute(everything) as result:
-            self._names, kinds = (
-                list(result.keys()),
-                [each[1] for each in result.cursor.description],
-            )
-        columns: list[sa.ColumnClause[Any]] = [sa.column(name) for name in self._names]
-        self._rows = (
-            self._table(*columns) if mapping.query is None else _subquery(mapping.query, *columns)
-        )
-        self._time, self._key = self._column(mapping.time), self._column(mapping.key)
-        is_mysql = connection.dialect.name in ("mysql", "mariadb")
-        kind = kinds[self._names.index(self._time.name)]
-        self.is_utc = is_mysql and kind == _MYSQL_TIMESTAMP
-        self._values = [self._column(name) for name in (mapping.value, mapping.version) if name]
-        self._filters = [self._column(name) == _bound(v) for name, v in mapping.where.items()]
-
-    def any_stamp(self, kind: str, key: str) -> object:
-        query = self._select(key, self._time).where(self._time.is_not(None)).limit(1)
-        if (stamp := self._connection.scalar(query)) is not None:
-            return stamp
-        keys = sa.select(self._key).where(*self._filters).distinct().order_by(self._key).limit(1000)
-        known = one_of(key, map(str, self._connection.scalars(keys)))
-        filtered = " that passes `where`" if self._filters else ""
-        raise SourceError(f'no {kind} "{key}" in {self._mapping.place}{filtered}; {known}')
-
-    def between(self, key: str, first: object, last: object) -> Sequence[Sequence[Any]]:
-        query = self._select(key, self._time, *self._values)
-        query = query.where(self._time >= _bound(first), self._time < _bound(last))
-        rows = self._connection.execute(query.limit(MAX_ROWS + 1)).all()
-        if len(rows) > MAX_ROWS:
-            raise SourceError(f"more than {MAX_ROWS:,} rows in the window; sum them in a query")
-        return rows
-
-    def extent(self, key: str) -> Sequence[object]:
-        extremes = sa.func.min(self._time), sa.func.max(self._time)
-        return self._connection.execute(self._select(key, *extremes)).one()
-
-    def _select(self, key: str, *columns: sa.ColumnElement[Any]) -> sa.Select[Any]:
-        return sa.select(*columns).where(self._key == _bound(key), *self._filters)
-
-    def _table(self, *columns: sa.ColumnClause[Any]) -> sa.FromClause:
-        name, schema = str(self._mapping.table), self._mapping.schema_name
-        if schema is None and name.count(".") == 1:
-            schema, name = name.split(".")
-        return sa.table(name, *columns, schema=schema)
-
-    def _column(self, name: str) -> sa.ColumnElement[Any]:
-        alike = [known for known in self._names if known.casefold() == name.casefold()]
-        if name not in self._names and len(alike) != 1:
-            raise SourceError(
-                f'no column "{name}" in {self._mapping.place}, which has {", ".join(self._names)}'
-            )
-        return self._rows.c[name if name in self._names else alike[0]]
+class _Parsed(NamedTuple):
+    stamps: Floats
+    """In seconds since 1970, or NaN for a row that is not to be used."""
+    values: Floats
+    left_out: Counter[str]
 
 
-def _subquery(query: str, *columns: sa.ColumnClause[Any]) -> sa.FromClause:
-    # A colon is the user's own text, not a parameter. The new line ends a closing comment.
-    text = re.sub(r";(\s*--[^'\n]*)*\s*$", "", query).replace(":", r"\:") + "\n"
-    return sa.text(text).columns(*columns).subquery("series")
+def _to_readings(rows: _Parsed, mapping: Mapping, start: datetime, end: datetime) -> Readings:
+    kept, window = np.isfinite(rows.stamps), (int(start.timestamp()), int(end.timestamp()))
+    stamps = rows.stamps[kept].astype(np.int64)
+    return from_rows(stamps, rows.values[kept], mapping, *window, rows.left_out)
 
 
-def _bound(value: object) -> sa.BindParameter[Any]:
-    # With no type of ours, the database reads the value as its column's type.
-    return sa.bindparam(None, value, type_=sa.types.TypeEngine())
+@contextmanager
+def _about(kind: str, key: str, mapping: Mapping) -> Iterator[None]:
+    subject = f'{kind} "{key}" ({mapping.place})'
+    try:
+        yield
+    except ConflictingReadingsError as error:
+        raise ConflictingReadingsError(f"{subject}: {error}") from None
+    except SourceError as error:
+        raise UnreadableRowsError(f"{subject}: {error}") from None
 
 
 def _numbers(values: list[Any]) -> Floats:

@@ -8,6 +8,7 @@ from decimal import Decimal
 from zoneinfo import ZoneInfo
 
 import numpy as np
+import pandas as pd
 
 from stepbid.bidding.errors import SourceError
 from stepbid.bidding.history.readings import on_the_minute
@@ -56,6 +57,36 @@ def to_utc(
         else:
             left_out[f"at a {'repeated' if first < second else 'nonexistent'} local time"] += 1
     return on_the_minute(seconds), left_out
+
+
+def packed_to_utc(
+    numbers: Floats, sample: object, zone: ZoneInfo | None, *, ends: bool
+) -> tuple[Floats, Counter[str]]:
+    """As `to_utc`, for stamps of the sample's kind that come as numbers, with local time as UTC."""
+    if isinstance(sample, _EPOCH):
+        return on_the_minute(numbers / _per_second(float(sample))), Counter()
+    to_utc([sample], zone)  # it raises if a zone is needed
+    if _as_datetime(sample).tzinfo:
+        return on_the_minute(numbers), Counter()
+    local = pd.DatetimeIndex((numbers * 1e6).round().astype("datetime64[us]"))
+    now, just_before = (
+        times.tz_localize(zone, ambiguous="NaT", nonexistent="NaT")
+        for times in (local, local - timedelta(seconds=1))
+    )
+    seconds = on_the_minute(np.array((now - datetime.fromtimestamp(0, UTC)).total_seconds()))
+    at_a_change = np.logical_or(now.isna(), just_before.isna())
+    seconds[at_a_change], left_out = to_utc(
+        list(local[at_a_change].to_pydatetime()), zone, ends=ends
+    )
+    return seconds, left_out
+
+
+def either_time(stamp: object, zone: ZoneInfo | None) -> list[object]:
+    """Both instants that a repeated local time may be, for a row that must not be left out."""
+    if isinstance(stamp, _EPOCH) or zone is None or (local := _as_datetime(stamp)).tzinfo:
+        return [stamp]
+    first, second = _both_readings(local, zone)
+    return [first, second] if first < second else [first]
 
 
 def _both_readings(local: datetime, zone: ZoneInfo) -> tuple[float, float]:

@@ -13,8 +13,8 @@ from stepbid.adapters.store.tables import history
 from stepbid.bidding.errors import (
     InvalidRequestError,
     NotFoundError,
-    SourceError,
     TooLittleHistoryError,
+    UnknownKeyError,
 )
 from stepbid.bidding.history.readings import NOTHING, Readings
 from stepbid.bidding.history.source import HistorySource
@@ -109,7 +109,7 @@ class ImportedHistory(HistorySource):
             keys = sa.select(history.c.key).filter_by(series=series).distinct().limit(1000)
             if first is None:
                 known = one_of(key, connection.scalars(keys))
-                raise SourceError(f'no {series} have been imported for "{key}"; {known}')
+                raise UnknownKeyError(f'no {series} have been imported for "{key}"; {known}')
         raise TooLittleHistoryError(
             f'too little history: no {series} for "{key}" from {in_words(start)} to '
             f"{in_words(end)} (those imported run from {in_words(first)} to {in_words(last)})"

@@ -36,6 +36,8 @@ class Readings:
         return len(self.start)
 
     def where(self, kept: NDArray[np.bool_], reason: str | None = None) -> Self:
+        if kept.all():  # the meters of a large pool can then go on sharing their arrays
+            return self
         left_out = self.left_out + Counter({reason: int((~kept).sum())} if reason else {})
         return type(self)(self.start[kept], self.end[kept], self.value[kept], left_out)
 
@@ -85,6 +87,34 @@ def from_rows(
     readings = readings.where(readings.end <= end, "not yet known")
     readings = readings.where(readings.end > readings.start, "of unclear length")
     return possible(readings)
+
+
+def from_sparse_rows(stamps: Ints, values: Floats, mapping: Mapping) -> Readings:
+    """For a table with rows only where there is something to say, so that a lone row counts too.
+
+    Unless the mapping says, rows are as long as the coarsest grid that they lie on, up to an hour.
+    """
+    stamps, values = _one_row_a_stamp(on_the_grid(stamps), values, 0)
+    if not len(stamps):
+        return NOTHING
+    gaps, lengths = np.diff(stamps), np.full(len(stamps), 60 * (mapping.interval_minutes or 0))
+    if not mapping.interval_minutes:
+        if len(gaps) > 1 and gaps.min() > HOUR and np.ptp(gaps) <= HOUR:
+            raise SourceError("its rows come at even steps of over an hour; set interval_minutes")
+        first = np.flatnonzero(np.append(True, gaps > HOUR))
+        counts, grids = (
+            np.diff(first, append=len(stamps)),
+            np.gcd(np.gcd.reduceat(stamps, first), HOUR),
+        )
+        lengths = np.repeat(np.where(counts > 1, grids, grids.min()), counts)
+    elif (gaps < lengths[1:] - HOUR * (lengths[0] > 12 * HOUR)).any():
+        raise SourceError(f"rows are closer together than interval_minutes = {lengths[0] // 60}")
+    starts = stamps - lengths if mapping.stamps == "end" else stamps
+    ends = starts + lengths
+    if lengths[0] > 12 * HOUR:  # a local day may be an hour shorter or longer
+        ends[:-1] = np.where(np.abs(starts[1:] - ends[:-1]) <= HOUR, starts[1:], ends[:-1])
+    mw = values * [mapping.factor(length / HOUR) for length in lengths.tolist()] * mapping.scale
+    return possible(Readings(starts, ends, mw))
 
 
 def _from_values(stamps: Ints, values: Floats, mapping: Mapping) -> Readings:

@@ -1,9 +1,12 @@
 """What any source of history offers."""
 
+from collections.abc import Sequence
 from datetime import datetime
 from typing import Protocol
 
+from stepbid.bidding.errors import SettingsError
 from stepbid.bidding.history.readings import NOTHING, Readings
+from stepbid.config.meters import Membership
 
 
 class HistorySource(Protocol):
@@ -15,6 +18,19 @@ class HistorySource(Protocol):
     def prices(self, node: str, start: datetime, end: datetime) -> Readings: ...
 
     def loads(self, meter: str, start: datetime, end: datetime) -> Readings: ...
+
+    def loads_at_once(
+        self, meters: Sequence[str], start: datetime, end: datetime
+    ) -> dict[str, Readings]:
+        """Of as many as it can read together. Any other is then asked for alone."""
+        return {}
+
+    def memberships(self, query: str) -> list[Membership]:
+        raise SettingsError("only a database can answer a query for `meters`")
+
+    def availability(self, portfolio: str, start: datetime, end: datetime) -> Readings:
+        """The most MW that it can take. Where there is no interval, there is no limit."""
+        return NOTHING
 
     def positions(self, portfolio: str, start: datetime, end: datetime) -> Readings | None:
         """The MW bought less those sold so far. None if this source keeps no positions."""

@@ -5,7 +5,7 @@ from datetime import UTC, datetime, timedelta
 import pytest
 
 from stepbid.adapters.connections.database import Connector
-from stepbid.adapters.sources import sql
+from stepbid.adapters.sources import queries, sql
 from stepbid.bidding.errors import SourceError, StepbidError
 from stepbid.config.databases import Source
 from tests.desks import execute
@@ -129,7 +129,7 @@ def test_a_schema_and_a_numeric_key(read, postgres_url):
 
 
 def test_only_the_window_is_fetched(read, two_hours, monkeypatch):
-    monkeypatch.setattr(sql, "MAX_ROWS", 2)
+    monkeypatch.setattr(queries, "MAX_ROWS", 2)
     execute(two_hours, "INSERT INTO t VALUES ('m', '2026-10-20 00:00Z', 9), ('m', '2026-10-29', 9)")
     assert read(two_hours)[0] == {0: 1, 1: 2}
     execute(two_hours, "INSERT INTO t VALUES ('m', '2026-10-25 00:00Z', 9)")
