@@ -1,11 +1,13 @@
 """The settings of a portfolio: a pool of consumers that is bid as one."""
 
 from decimal import Decimal
+from itertools import product
 from typing import Annotated, Literal, Self
 
 from pydantic import Field, field_validator, model_validator
 
 from stepbid.config.markets import AuctionName
+from stepbid.config.meters import Membership, MeterQuery, Meters
 from stepbid.config.section import Calendar, Name, Section
 
 Method = Literal["exact", "heuristic"]
@@ -33,6 +35,7 @@ class Strategy(Section):
     history_days: Annotated[int, Field(ge=1, le=3660)] | None = None
     min_history_days: Annotated[float, Field(ge=0)] = 7
     metering_lag_hours: Annotated[float, Field(ge=0, le=24 * 366)] = 0
+    max_estimated_share: Annotated[float, Field(ge=0, lt=0.5)] = 0.05
     holidays: Calendar | None = None
 
     max_steps: int | Literal["auto"] = 8
@@ -55,6 +58,10 @@ class Strategy(Section):
     @property
     def training_days(self) -> int:
         return self.history_days or 365
+
+    @property
+    def bids_a_quantile(self) -> bool:
+        return bool(self.short_cost) if self.quantile is None else self.quantile != "mean"
 
     @property
     def days_to_read(self) -> int:
@@ -103,7 +110,7 @@ class Portfolio(Strategy):
     name: Name
     source: str
     node: Name
-    meters: Annotated[tuple[Name, ...], Field(min_length=1)]
+    meters: Meters
     market: str
     area: str | None = None
     account: Name | None = None
@@ -125,13 +132,14 @@ class Portfolio(Strategy):
     max_data_age_hours: Positive = 48
     max_change: Positive = 0.5
 
-    @field_validator("meters")
-    @classmethod
-    def _each_once(cls, meters: tuple[str, ...]) -> tuple[str, ...]:
-        if len(set(meters)) < len(meters):
-            raise ValueError("names a meter twice, which would double its load")
-        return meters
+    @property
+    def listed_meters(self) -> list[Membership]:
+        """None, if they come from a query."""
+        if isinstance(self.meters, MeterQuery):
+            return []
+        return [Membership(key=each) if isinstance(each, str) else each for each in self.meters]
 
     def bids_for_the_same_load(self, other: "Portfolio") -> bool:
         is_alike = (self.market, self.source) == (other.market, other.source)
-        return is_alike and not set(self.meters).isdisjoint(other.meters)
+        pairs = product(self.listed_meters, other.listed_meters)
+        return is_alike and (self.meters == other.meters or any(a.overlaps(b) for a, b in pairs))

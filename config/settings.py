@@ -1,6 +1,6 @@
 """The settings file as a whole."""
 
-from collections import Counter
+from collections import Counter, defaultdict
 from datetime import date
 from typing import Annotated, Self
 
@@ -9,6 +9,7 @@ from pydantic import Field, TypeAdapter, ValidationError, model_validator
 from stepbid.config import markets as market_rules
 from stepbid.config.databases import AnySource, Source, Store
 from stepbid.config.markets import AUCTIONS, AuctionName, Market, Rules
+from stepbid.config.meters import Membership, MeterQuery
 from stepbid.config.mistakes import describe, one_of
 from stepbid.config.portfolio import Portfolio
 from stepbid.config.section import Calendar, Name, Section
@@ -88,6 +89,23 @@ class Settings(Section):
         return self
 
     @model_validator(mode="after")
+    def _a_meter_that_moves_is_bought_for_once(self) -> Self:
+        places = defaultdict[object, list[tuple[str, Membership]]](list)
+        for portfolio in (each for each in self.portfolios if each.transport):
+            for member in portfolio.listed_meters:
+                others = places[portfolio.source, portfolio.market, member.key]
+                for name, other in others:
+                    if member.overlaps(other) and any(
+                        (member.first, member.until, other.first, other.until)
+                    ):
+                        raise ValueError(
+                            f'the memberships of meter "{member.key}" overlap, which would buy its '
+                            f'load twice: in "{name}" {other}, and in "{portfolio.name}" {member}'
+                        )
+                others.append((portfolio.name, member))
+        return self
+
+    @model_validator(mode="after")
     def _transports_suit_their_portfolios(self) -> Self:
         formats = {m: self.rules(m, date.max).format for m in {p.market for p in self.portfolios}}
         for name, transport in self.transports.items():
@@ -110,6 +128,8 @@ class Settings(Section):
         if (name := portfolio.transport) is not None and name not in self.transports:
             return f'unknown transport "{name}"; {one_of(name, self.transports)}'
         source = self.sources.get(portfolio.source)
+        if isinstance(portfolio.meters, MeterQuery) and not isinstance(source, Source):
+            return "a query for its meters needs a database as its source"
         return _mistake_in_source(portfolio, source, rules) if isinstance(source, Source) else None
 
 

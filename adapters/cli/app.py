@@ -16,8 +16,10 @@ from stepbid.adapters.cli import (
     import_,
     imported,
     init,
+    outages,
     practice,
     prune,
+    results,
     run,
     serve,
     status,
@@ -31,13 +33,14 @@ _PANELS: dict[str, tuple[Callable[..., None], ...]] = {
     "Start": (demo.demo, init.init, import_.import_, check.check),
     "Bid": (run.run, serve.serve, status.status, status.stop, status.resume, prune.prune),
     "Review": (verify.verify, user.user),
-    "Study": (backtest.backtest, fit.fit, practice.practice),
+    "Study": (results.results, backtest.backtest, fit.fit, practice.practice),
 }
 for panel, commands in _PANELS.items():
     for command in commands:
         app.command(command.__name__.rstrip("_"), rich_help_panel=panel)(command)
 app.add_typer(imported.app, name="imported", rich_help_panel="Start")
 app.add_typer(bids.app, name="bids", rich_help_panel="Review")
+app.add_typer(outages.app, name="outages", rich_help_panel="Review")
 
 
 def _show_version(asked: bool) -> None:

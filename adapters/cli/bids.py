@@ -184,7 +184,6 @@ def log(
     """The audit trail."""
     from stepbid.adapters.reports.audit import audit_csv
     from stepbid.bidding.desk.overview import audit_trail
-    from stepbid.bidding.orders.events import DESK
 
     with _wiring(config) as wiring:
         trail = audit_trail(wiring.desk, since, portfolio)
@@ -194,7 +193,7 @@ def log(
     rows = (
         (
             f"{event.at:%Y-%m-%d %H:%M:%S}",
-            "all" if slot == DESK else " ".join(map(str, slot)),
+            " ".join(map(str, slot.parts.values())) or "all",
             event.actor or "stepbid",
             event.kind,
             event.revision or "",

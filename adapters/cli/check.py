@@ -115,6 +115,7 @@ def _inspect(wiring: Wiring, portfolio: Portfolio, now: datetime) -> tuple[list[
     from stepbid.bidding.bids.drafting import write_files
     from stepbid.bidding.bids.formats import CancellingFormat, provisional_notes
     from stepbid.bidding.bids.rules import require_biddable
+    from stepbid.bidding.desk.availability import entered_caps, read_caps
     from stepbid.bidding.desk.check import placeholders_in
     from stepbid.bidding.desk.history import check_history
     from stepbid.bidding.history.gaps import gaps
@@ -127,7 +128,13 @@ def _inspect(wiring: Wiring, portfolio: Portfolio, now: datetime) -> tuple[list[
     assert due
     auction = due.auction
     require_biddable(portfolio, auction)
-    known = read_inputs(wiring.sources[portfolio.source], portfolio, auction, now)
+    known = read_inputs(
+        wiring.sources[portfolio.source],
+        portfolio,
+        auction,
+        now,
+        entered_caps(wiring.desk, portfolio.name),
+    )
     history = known.recent
     price, load = history.price, history.load_mw
     findings = [
@@ -138,6 +145,7 @@ def _inspect(wiring: Wiring, portfolio: Portfolio, now: datetime) -> tuple[list[
         f"intervals of {history.resolutions} minutes; {gaps(history)}",
         f"the newest pair is {(now.timestamp() - history.end[-1]) / 3600:.1f} hours old",
         f"left out: {counted(history.left_out) or 'nothing'}",
+        *filter(None, [known.estimated]),
         f"the gate for {auction.day} is at {in_words(auction.gate)}",
     ]
     scheduled = ", ".join(wiring.settings.scheduled_auctions(portfolio)) or "no auction"
@@ -154,11 +162,15 @@ def _inspect(wiring: Wiring, portfolio: Portfolio, now: datetime) -> tuple[list[
         portfolio.qse or desk.exchange_of(portfolio)
     ):
         findings.append("without qse, a revision that drops a block cannot be sent")
+    caps = read_caps(wiring.desk, due, now)
+    findings += [f"capped: {caps}"] * bool(caps.spans)
     for name, series in known.features.items():
         findings.append(f"{name} runs to {in_words(series.end[-1])}" if series else f"no {name}")
     if portfolio.quantile == "auto":
         findings.append("quantile {}: {}".format(*quantile_for(portfolio, known)))
     report = check_history(desk, due, known)
-    reasons = filter(None, (*report.holds.values(), placeholders_in(desk, due, nothing)))
+    reasons = filter(
+        None, (*report.holds.values(), caps.unread, placeholders_in(desk, due, nothing))
+    )
     held = (f"a bid would be held: {why}" for why in reasons)
     return findings + report.approved, [*held, *report.warnings]

@@ -11,6 +11,7 @@ from pydantic import ValidationError
 
 from stepbid.adapters.reader.series import METER
 from stepbid.adapters.wiring import Wiring
+from stepbid.bidding.desk.availability import entered_caps
 from stepbid.bidding.desk.backtest import read_archive
 from stepbid.bidding.errors import FileError, SettingsError
 from stepbid.bidding.history.archive import Archive
@@ -89,7 +90,8 @@ def subject_of_portfolio(
 
     rules = settings.rules(portfolio.market, first)
     end: datetime = midnight(last + DAY, rules.zone) if last else wiring.desk.clock() + 2 * DAY
-    archive = read_archive(wiring.sources[portfolio.source], portfolio, rules, first, end)
+    source, entered = wiring.sources[portfolio.source], entered_caps(wiring.desk, portfolio.name)
+    archive = read_archive(source, portfolio, rules, first, end, entered)
     # Platforms may hold rows for the future, such as a plan. They are not what happened.
     ever = datetime.fromtimestamp(0, rules.zone), wiring.desk.clock()
     meters = {meter: load.between(*ever) for meter, load in archive.meters.items()}

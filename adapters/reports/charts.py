@@ -10,7 +10,7 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from stepbid.bidding.bids.blocks import Ladder, cleared_mw
-from stepbid.solver.arrays import Floats
+from stepbid.solver.arrays import Floats, Ints
 
 _BUY = ((232, 241, 250), (107, 164, 214), (11, 52, 110))
 _SELL = ((253, 238, 222), (240, 150, 70), (140, 52, 4))
@@ -37,7 +37,7 @@ class Axis:
         share = (min(max(float(value), self.low), self.high) - self.low) / (self.high - self.low)
         return round(self.start + share * (self.end - self.start), 1)
 
-    def places(self, values: Floats) -> list[float]:
+    def places(self, values: Floats | Ints) -> list[float]:
         """As a call does, for many values at once."""
         places = np.interp(values, (self.low, self.high), (self.start, self.end))
         return list(places.round(1).tolist())

@@ -13,7 +13,8 @@ from stepbid.bidding.bids.revisions import Slot
 from stepbid.bidding.desk.overview import Entry, Overview
 from stepbid.bidding.desk.review import Review
 from stepbid.bidding.models.choice import ModelChoice
-from stepbid.bidding.orders.events import DESK, Event
+from stepbid.bidding.orders.events import Event
+from stepbid.bidding.orders.outages import PlannedOutage
 
 
 class BidState(BaseModel):
@@ -74,7 +75,7 @@ class AuditEvent(BaseModel):
     @classmethod
     def of(cls, slot: Slot, event: Event) -> Self:
         return cls(
-            **(dict.fromkeys(Slot._fields) if slot == DESK else slot._asdict()),
+            **dict.fromkeys(Slot._fields) | slot.parts,
             id=event.id,
             at=event.at,
             revision=event.revision,
@@ -177,3 +178,19 @@ class Difference(BaseModel):
             for c in comparison.changes
         ]
         return cls(against=comparison.other.id, changes=changes)
+
+
+class OutageDocument(BaseModel):
+    number: int
+    portfolio: str
+    start: datetime
+    end: datetime
+    cap_mw: float
+    reason: str
+    entered_by: str
+    cancelled_by: str | None
+    state: str = Field(description="`planned`, `under way`, `over` or `cancelled`.")
+
+    @classmethod
+    def of(cls, outage: PlannedOutage, now: datetime) -> Self:
+        return cls(**vars(outage), state=outage.state(now))

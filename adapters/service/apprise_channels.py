@@ -25,12 +25,14 @@ class AppriseChannel:
 
     def send(self, alert: Alert) -> None:
         title = f"stepbid {alert.kind}" + (f": {alert.due.slot}" if alert.due else "")
+        # A pager may sleep through anything less than a failure, and a trend should let it.
+        urgency = apprise.NotifyType.WARNING if alert.portfolio else apprise.NotifyType.FAILURE
         with unlogged(*_LIBRARIES):
             sent = self._apprise.notify(
                 title=_inert(title),
                 body=_inert(str(alert)),
                 body_format=apprise.NotifyFormat.TEXT,
-                notify_type=apprise.NotifyType.FAILURE,  # a pager may sleep through anything less
+                notify_type=urgency,
             )
         if not sent:  # Apprise's own reason may quote any part of the URL
             raise TransportError(f"{self.name}: not reached, or it refused the alert")

@@ -13,7 +13,9 @@ from stepbid.adapters.service.notifier import Notifier
 from stepbid.adapters.wiring import Wiring
 from stepbid.bidding.bids.revisions import Slot
 from stepbid.bidding.desk import bid, send
+from stepbid.bidding.desk.outages import CapWatch
 from stepbid.bidding.desk.reconcile import Reconciler
+from stepbid.bidding.desk.results import Settler
 from stepbid.bidding.desk.watch import Watch
 from stepbid.bidding.errors import StepbidError
 from stepbid.config.settings import Settings
@@ -28,12 +30,15 @@ class Service:
         _require_secrets(wiring.settings)
         self.desk = replace(wiring.desk, memories={})
         notify = Notifier(wiring.settings.alerts, wiring.folder, self.desk.clock)
-        reconciler = Reconciler(self.desk)
+        reconciler, settler = Reconciler(self.desk), Settler(self.desk)
+        watch = Watch(self.desk, notify, lambda: (*reconciler.alerts(), *settler.alerts()))
         self._work = {
+            "caps": CapWatch(self.desk).look,
             "fit": self._fit,
             "reconcile": reconciler.look,
             "send": self._send,
-            "watch": Watch(self.desk, notify, reconciler.alerts).look,
+            "settle": settler.look,
+            "watch": watch.look,
         }
         self._running = {name: Lock() for name in self._work}
         self._ticked = dict.fromkeys(self._work, monotonic())
@@ -57,6 +62,7 @@ class Service:
         patience = dict.fromkeys(self._work, 120 + timing.tick_seconds)
         if self._running["fit"].locked():  # it may rightly be at work for many minutes
             patience["fit"] += 60 * timing.lead_minutes / 2
+        patience["settle"] += 3600  # no bid waits for it, and large pools take long to read
         silent = [name for name, at in self._ticked.items() if monotonic() - at > patience[name]]
         return sorted({*silent, *(self._trouble.keys() & self._work.keys())})
 

@@ -56,7 +56,7 @@ def stop(connection: sa.Connection) -> Event | None:
 
 def log_event(slot: Slot, event: Event) -> None:
     fields = {"event": event.kind, "revision": event.revision, "actor": event.actor}
-    fields |= {} if slot == DESK else slot._asdict()
+    fields |= slot.parts
     message = ": ".join(filter(None, ("" if slot == DESK else str(slot), event.kind, event.text)))
     log.info("%s", message, extra={"stepbid": {k: v for k, v in fields.items() if v is not None}})
 

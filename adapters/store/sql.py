@@ -1,4 +1,4 @@
-"""The store in SQL: revisions and events, and the lock under which they are added."""
+"""The store in SQL: revisions, events and results, and the locks under which they are written."""
 
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
@@ -8,10 +8,11 @@ from datetime import date, datetime
 import sqlalchemy as sa
 
 from stepbid.adapters.connections.database import Connector
-from stepbid.adapters.store import journal, revisions, tables
+from stepbid.adapters.store import journal, results, revisions, tables
 from stepbid.bidding.bids.revisions import Draft, Revision, Slot
 from stepbid.bidding.errors import StoreError
 from stepbid.bidding.orders.events import Event, Events
+from stepbid.bidding.scoring.results import DayResult, DayTotals
 from stepbid.config.markets import AUCTIONS
 
 BIDS = "stepbid"
@@ -98,6 +99,18 @@ class SqlStore:
                 )
                 if at
             }
+
+    def save_result(self, result: DayResult) -> None:
+        with self.transaction("results") as connection:
+            results.save(connection, result)
+
+    def result(self, portfolio: str, day: date) -> DayResult | None:
+        with self.transaction() as connection:
+            return results.load(connection, portfolio, day)
+
+    def day_totals(self, first: date, last: date, portfolio: str | None) -> list[DayTotals]:
+        with self.transaction() as connection:
+            return results.totals(connection, first, last, portfolio)
 
     @contextmanager
     def transaction(self, lock: str = "", seconds: float | None = None) -> Iterator[sa.Connection]:

@@ -2,14 +2,13 @@
 
 from datetime import date
 from decimal import Decimal
-from typing import Annotated
+from typing import Annotated, Any
 
-from fastapi import APIRouter, BackgroundTasks, Depends, Response
+from fastapi import APIRouter, BackgroundTasks, Response
 from pydantic import BaseModel, ConfigDict, Field
 
 from stepbid.adapters.reports.documents import AuditEvent, Board, Difference, RevisionDocument
-from stepbid.adapters.web.access import Approver, viewer
-from stepbid.adapters.web.guards import json_only
+from stepbid.adapters.web.access import Approver
 from stepbid.adapters.web.rendering import TheDesk, revision_file
 from stepbid.bidding.bids.adjusting import Adjustment
 from stepbid.bidding.bids.revisions import Revision
@@ -27,17 +26,14 @@ class Refusal(BaseModel):
 _REFUSALS = {
     401: "No valid token",
     403: "A viewer cannot change anything",
-    404: "No such revision or bid",
+    404: "No such revision, bid, portfolio or outage",
     409: "The gate has closed, or the bid has moved on",
     422: "The request is malformed, or its result would break a rule",
 }
-router = APIRouter(
-    prefix="/api",
-    dependencies=[Depends(viewer), Depends(json_only)],
-    responses={
-        status: {"model": Refusal, "description": text} for status, text in _REFUSALS.items()
-    },
-)
+REFUSALS: dict[int | str, dict[str, Any]] = {
+    status: {"model": Refusal, "description": text} for status, text in _REFUSALS.items()
+}
+router = APIRouter()
 
 
 class Body(BaseModel):

@@ -2,12 +2,12 @@
 
 from importlib.metadata import version
 
-from fastapi import FastAPI
+from fastapi import Depends, FastAPI
 
 from stepbid.adapters.service.jobs import Service
-from stepbid.adapters.web import api, login, pages
-from stepbid.adapters.web.access import Access, Identify
-from stepbid.adapters.web.guards import Guards
+from stepbid.adapters.web import api, login, outages, pages, results
+from stepbid.adapters.web.access import Access, Identify, viewer
+from stepbid.adapters.web.guards import Guards, json_only
 from stepbid.adapters.web.monitoring import monitoring
 from stepbid.adapters.web.refusals import answer_errors
 
@@ -25,8 +25,12 @@ def create_app(service: Service, identify: Identify | None) -> FastAPI:
     app.state.access = Access(service.desk.settings.web.users, identify)
     app.add_middleware(Guards)
     answer_errors(app)
-    for router in monitoring(service), api.router, pages.router:
-        app.include_router(router)
+    app.include_router(monitoring(service))
+    for router in api.router, results.api, outages.api:
+        guards = [Depends(viewer), Depends(json_only)]
+        app.include_router(router, prefix="/api", dependencies=guards, responses=api.REFUSALS)
+    for router in pages.router, results.pages, outages.pages:
+        app.include_router(router, dependencies=[Depends(viewer)], include_in_schema=False)
     if identify is None:
         app.include_router(login.router)
     return app

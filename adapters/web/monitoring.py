@@ -1,4 +1,4 @@
-"""Health and metrics. They need no login, so they give counts and no names."""
+"""Health and metrics. They need no login, so they give counts and sums, and no names."""
 
 from collections import Counter
 
@@ -6,11 +6,16 @@ from fastapi import APIRouter
 from fastapi.responses import JSONResponse, Response
 from prometheus_client import CONTENT_TYPE_LATEST, CollectorRegistry, Gauge, generate_latest
 
+from stepbid.adapters.reports.results import grouped
 from stepbid.adapters.service.jobs import Service
 from stepbid.bidding.desk.overview import Overview, overview
+from stepbid.bidding.desk.ports import Desk
+from stepbid.bidding.desk.results import bad_trends, last_weeks
 from stepbid.bidding.errors import StoreError
 from stepbid.bidding.orders import policy
 from stepbid.bidding.orders.status import is_gone
+from stepbid.bidding.scoring.results import added
+from stepbid.bidding.scoring.trends import KINDS
 
 
 def monitoring(service: Service) -> APIRouter:
@@ -30,6 +35,7 @@ def monitoring(service: Service) -> APIRouter:
         store_up = Gauge("stepbid_store_up", "1 if the store answers", registry=registry)
         try:
             _measure(overview(service.desk), registry)
+            _measure_results(service.desk, registry)
             store_up.set(1)
         except StoreError:
             store_up.set(0)
@@ -57,3 +63,17 @@ def _measure(seen: Overview, registry: CollectorRegistry) -> None:
     left = [(due.gate - seen.now).total_seconds() for due in unsettled if due.gate > seen.now]
     next_gate = gauge("next_gate_seconds", "Time to the first gate that lacks a bid")
     next_gate.set(min(left, default=float("inf")))
+
+
+def _measure_results(desk: Desk, registry: CollectorRegistry) -> None:
+    days = last_weeks(desk)
+    meaning = "Over the last 28 days of delivery, as in `stepbid results`"
+    gauge = Gauge("stepbid_results", meaning, ("currency", "figure"), registry=registry)
+    for currency, own in grouped(days, lambda day: day.currency).items():
+        for figure, value in added(own).model_dump(exclude_none=True).items():
+            gauge.labels(currency, figure).set(value)
+    meaning = "Portfolios that have surely done worse than flat, or been biased"
+    gauge = Gauge("stepbid_portfolios_doing_badly", meaning, ("alert",), registry=registry)
+    found = Counter(kind for kinds in bad_trends(desk, days).values() for kind in kinds)
+    for kind in KINDS:
+        gauge.labels(kind).set(found[kind])

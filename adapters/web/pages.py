@@ -2,15 +2,13 @@
 
 from collections.abc import Callable
 from datetime import date, timedelta
-from functools import partial
 from typing import Any
-from zoneinfo import ZoneInfo
 
-from fastapi import APIRouter, BackgroundTasks, Depends, Request, Response
+from fastapi import APIRouter, BackgroundTasks, Request, Response
 
 from stepbid.adapters.reports.audit import audit_csv
 from stepbid.adapters.reports.bid_view import BidView
-from stepbid.adapters.web.access import Approver, viewer
+from stepbid.adapters.web.access import Approver
 from stepbid.adapters.web.board import groups
 from stepbid.adapters.web.guards import Form
 from stepbid.adapters.web.refusals import status_of
@@ -26,7 +24,7 @@ from stepbid.bidding.errors import NotFoundError, StepbidError
 from stepbid.bidding.market.auctions import DAY
 from stepbid.bidding.orders.events import Event, Events
 
-router = APIRouter(include_in_schema=False, dependencies=[Depends(viewer)])
+router = APIRouter()
 _MOST_EVENTS = 500
 _ROUTINE = ("fitting", "exported", "committed", "asking", "alerted")
 
@@ -75,7 +73,7 @@ def audit(
         since=since,
         portfolio=portfolio,
         portfolios=desk.schedule.portfolios,
-        zone_of=partial(_zone, desk),
+        zone_of=desk.zone_of,
         stop=desk.store.stop(),
     )
 
@@ -141,7 +139,7 @@ def resume(request: Request, user: Approver, form: Form, desk: TheDesk) -> Respo
 
 def _board(request: Request, desk: Desk, *, closed: bool) -> Response:
     seen = overview(desk, behind=DAY if closed else timedelta(hours=1))
-    values = {"now": seen.now, "stop": seen.stop, "closed": closed, "zone": _zone(desk, None)}
+    values = {"now": seen.now, "stop": seen.stop, "closed": closed, "zone": desk.zone_of(None)}
     return page(request, "board.html", groups=groups(seen, closed=closed), **values)
 
 
@@ -184,16 +182,8 @@ def _revision(
 
 def _trail(desk: Desk, slot: Slot, events: Events) -> dict[str, Any]:
     trail = _notable([(slot, event) for event in events])[:_MOST_EVENTS]
-    return {"slot": slot, "trail": trail, "zone_of": partial(_zone, desk)}
+    return {"slot": slot, "trail": trail, "zone_of": desk.zone_of}
 
 
 def _notable(trail: list[tuple[Slot, Event]]) -> list[tuple[Slot, Event]]:
     return [(slot, event) for slot, event in reversed(trail) if event.kind not in _ROUTINE]
-
-
-def _zone(desk: Desk, slot: Slot | None) -> ZoneInfo:
-    """Of the bid's market, or else of the first portfolio's."""
-    due = desk.schedule.due_bid(slot) if slot else None
-    due = due or desk.schedule.for_today(desk.settings.portfolios[0], "day-ahead", desk.clock())
-    assert due
-    return due.auction.rules.zone

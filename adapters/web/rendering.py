@@ -4,12 +4,13 @@ import hashlib
 import re
 import secrets
 from base64 import b64encode
+from collections.abc import Iterator
 from importlib.resources import files
 from typing import Annotated, Any
 from urllib.parse import quote
 
 from fastapi import Depends, Request
-from fastapi.responses import HTMLResponse, RedirectResponse, Response
+from fastapi.responses import HTMLResponse, RedirectResponse, Response, StreamingResponse
 from markupsafe import Markup
 
 from stepbid.adapters.reports.html import STYLE, bid_report, templates
@@ -82,6 +83,8 @@ def revision_file(desk: Desk, number: int, suffix: str) -> Response:
     return download(revision.file_name(suffix), revision.draft.files[suffix])
 
 
-def download(name: str, content: bytes) -> Response:
+def download(name: str, content: bytes | Iterator[bytes]) -> Response:
     headers = {"Content-Disposition": f"attachment; filename*=UTF-8''{quote(name, safe='')}"}
-    return Response(content, media_type="application/octet-stream", headers=headers)
+    if isinstance(content, bytes):
+        return Response(content, 200, headers, "application/octet-stream")
+    return StreamingResponse(content, 200, headers, "application/octet-stream")

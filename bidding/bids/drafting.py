@@ -81,6 +81,7 @@ def draft_bid(job: Job) -> Drafted:
         history_days=known.recent.days,
         coverage=known.recent.coverage,
         left_out=known.history.left_out,
+        meters=known.meter_mw,
         history=_sample(known.recent),
         weeks=Weeks.of(known),
         findings=job.report.findings,
@@ -150,6 +151,7 @@ def _notes(job: Job, choice: ModelChoice, periods: list[PeriodRecord]) -> Iterat
     left_out = job.known.history.left_out.items()
     if lost := {why: count for why, count in left_out if "not yet known" not in why}:
         yield f"left out: {counted(lost)}"
+    yield from filter(None, [job.known.estimated])
     yield from job.report.approved
     if len(set(job.known.recent.hours)) > 1:
         yield f"the load was read as intervals of {job.known.recent.resolutions} minutes"

@@ -8,13 +8,13 @@ from stepbid.bidding.history.findings import WRONG_HISTORY
 
 NEVER_SENT = {
     *("late", "position", "price", "unlisted", "unreached", "denied", "cancel"),
-    *("limit", "exchange", "address", "moved", "placeholder"),
+    *("limit", "exchange", "address", "moved", "outage", "placeholder"),
 }
 """The file is no bid, cannot be placed, or breaks a limit that no approval overrides."""
 
 ONLY_IF_APPROVED = {
     *("early", "unbooked", "others", "area", "decision"),
-    *("volume", "cost", "unusual", "sale", "empty", "renamed"),
+    *("volume", "cost", "unusual", "sale", "empty", "renamed", "availability"),
     *WRONG_HISTORY,
     "rewritten",
 }

@@ -1,6 +1,6 @@
 """The last good bid, and whether a new one is too far from it."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from datetime import date
 from typing import NamedTuple
 
@@ -14,6 +14,7 @@ from stepbid.config.portfolio import Portfolio
 from stepbid.solver import StepCurve
 
 _REWRITTEN = 3.5  # under the 4 between MW and MWh a quarter-hour
+_LARGEST_JOINER = 2  # times the largest meter so far
 
 
 class LastGoodBid(NamedTuple):
@@ -26,6 +27,27 @@ class LastGoodBid(NamedTuple):
     """What it was made from, which is trusted as the bid is."""
     bounds_mw: tuple[float, float | None]
     """Its min_load_mw and max_load_mw."""
+    meter_mw: Mapping[str, float] = {}
+
+    def for_meters(self, meter_mw: Mapping[str, float]) -> "LastGoodBid":
+        """Scaled by the size of the meters that have left, and of those that have joined.
+
+        A joiner that dwarfs all the others may have the wrong unit, so it does not count.
+        """
+        if not (before := sum(self.meter_mw.values())):
+            return self
+        most = _LARGEST_JOINER * max(self.meter_mw.values())
+        sizes = (self.meter_mw.get(key) or mw * (mw <= most) for key, mw in meter_mw.items())
+        if (factor := round(sum(sizes) / before, 9)) == 1:
+            return self
+        periods = [
+            record.model_copy(update={"levels": [factor * mw for mw in record.levels]})
+            for record in self.periods
+        ]
+        load_mw = [factor * mw for mw in self.history.load_mw]
+        return self._replace(
+            periods=periods, history=self.history.model_copy(update={"load_mw": load_mw})
+        )
 
 
 def change_holds(

@@ -53,6 +53,7 @@ def period_fields(
         blocks, changes = blocks_for(curve, held_mw or 0, price, auction, portfolio)
     return {
         "blocks": blocks,
+        "uncapped": None,
         "changes": changes,
         "position_mw": held_mw,
         "own_mw": at(position.own_mw),

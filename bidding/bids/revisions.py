@@ -33,8 +33,15 @@ class Slot(NamedTuple):
     auction: str
     day: date
 
+    @property
+    def parts(self) -> dict[str, Any]:
+        """Some events concern a whole portfolio, or the whole desk."""
+        parts = self._asdict() if self.auction else {"portfolio": self.portfolio}
+        return parts if self.portfolio else {}
+
     def __str__(self) -> str:
-        return f'portfolio "{self.portfolio}", {self.auction} for {self.day}'
+        bid = f", {self.auction} for {self.day}" if self.auction else ""
+        return f'portfolio "{self.portfolio}"{bid}'
 
 
 class Summary(NamedTuple):
@@ -77,6 +84,10 @@ class PeriodRecord(BaseModel):
     """What the portfolio held that stepbid's bids did not buy."""
     adjusted: bool = False
     """Whether an operator's adjustment named this period."""
+    cap_mw: float | None = None
+    """The most that the portfolio could take, by its availability or an outage."""
+    uncapped: tuple[Block, ...] | None = None
+    """The blocks as they were, if that cap has changed them."""
 
     @property
     def curve(self) -> StepCurve:
@@ -156,6 +167,8 @@ class Draft(BaseModel):
     history_days: float
     coverage: float
     left_out: dict[str, int]
+    meters: dict[str, float] = {}
+    """Those that it is for, each with its mean MW in the recent history."""
     history: Sample = Sample()
     weeks: Weeks | None = None
     findings: list[Finding] = []
@@ -168,6 +181,8 @@ class Draft(BaseModel):
     notes: list[str]
     main_notes: list[str] = []
     """Those of them that change what an operator would expect of the bid."""
+    cap_note: str = ""
+    """The one of those that tells of caps."""
     files: dict[str, bytes] = Field(exclude=True)
     """By suffix. The first is the one that is sent."""
 
@@ -182,6 +197,11 @@ class Draft(BaseModel):
     @property
     def slot(self) -> Slot:
         return Slot(self.portfolio, self.auction, self.day)
+
+    @property
+    def meter_keys(self) -> list[str]:
+        """Before revisions had `meters`, the settings had only keys."""
+        return list(self.meters or self.settings["portfolio"]["meters"])
 
     @property
     def fit_in_words(self) -> str:

@@ -87,23 +87,22 @@ def _market_rules(blocks: Ladder, rules: Rules) -> Iterator[str]:
 def limit_faults(bid: Bid, records: Sequence[PeriodRecord]) -> Iterator[Fault]:
     """The limits on MW and price that the desk has set, on the position plus the order."""
     for blocks, record in zip(bid.ladders, records, strict=True):
-        for rule in _desk_limits(blocks, bid, record.position_mw, record.own_mw):
+        for rule in _desk_limits(blocks, bid, record):
             yield Fault(record.number, rule)
 
 
-def _desk_limits(
-    blocks: Ladder, bid: Bid, held_mw: float | None = None, own_mw: float | None = None
-) -> Iterator[str]:
+def _desk_limits(blocks: Ladder, bid: Bid, record: PeriodRecord | None = None) -> Iterator[str]:
     desk, rules = bid.portfolio, bid.auction.rules
     buys, sells = ([block for block in blocks if block.side == side] for side in SIDES)
     bought, sold = (sum(block.quantity_mw for block in side) for side in (buys, sells))
-    if held_mw is not None:
+    if record and (held_mw := record.position_mw) is not None:
         # Where our own trades say more than the position, they count: it may be booked in part.
-        most = max(held_mw, held_mw if own_mw is None else own_mw) + float(bought)
+        most = max(held_mw, held_mw if record.own_mw is None else record.own_mw) + float(bought)
         least, slack = held_mw - float(sold), float(rules.lot)
         if bought and desk.max_load_mw is not None and most > desk.max_load_mw + slack:
             yield f"a position of {most:g} MW is above max_load_mw"
-        if sold and least < desk.min_load_mw - slack:
+        must_run = min(desk.min_load_mw, math.inf if record.cap_mw is None else record.cap_mw)
+        if sold and least < must_run - slack:
             yield f"a position of {least:g} MW is below min_load_mw"
         if sold and desk.max_sell_mw is not None and least < -desk.max_sell_mw - slack:
             yield f"a position of {least:g} MW is beyond max_sell_mw"

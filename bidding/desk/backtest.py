@@ -10,7 +10,9 @@ import pandas as pd
 from stepbid.bidding.desk.ports import Workers
 from stepbid.bidding.errors import TooLittleHistoryError
 from stepbid.bidding.history.archive import Archive
-from stepbid.bidding.history.inputs import optional, total
+from stepbid.bidding.history.availability import Cap, caps_of, without_capped
+from stepbid.bidding.history.inputs import optional
+from stepbid.bidding.history.pool import grid_of, memberships, read_meters
 from stepbid.bidding.history.source import HistorySource
 from stepbid.bidding.market.auctions import DAY, midnight
 from stepbid.bidding.scoring.backtest import Span, Subject, Trades, walk
@@ -21,18 +23,28 @@ _SPAN_DAYS = 92  # a span first rebuilds the models' record, so spans should not
 
 
 def read_archive(
-    source: HistorySource, portfolio: Portfolio, rules: Rules, first: date, end: datetime
+    source: HistorySource,
+    portfolio: Portfolio,
+    rules: Rules,
+    first: date,
+    end: datetime,
+    entered: Sequence[Cap] = (),
 ) -> Archive:
-    """All that any model could read for the days from `first` on."""
+    """All that any model could read for the days from `first` on, less the load under a cap."""
     longest = portfolio.model_copy(update={"model": "auto"}).days_to_read
     earlier = longest + rules.gate_days_before + math.ceil(portfolio.metering_lag_hours / 24) + 1
     window, node = (midnight(first - earlier * DAY, rules.zone), end), portfolio.node
+    prices = source.prices(node, *window)
+    members = [each for each in memberships(source, portfolio) if each.days[1] >= first]
+    meters = read_meters(source, members, *window)
+    without_capped(meters, [*caps_of(source.availability(portfolio.name, *window)), *entered])
     return Archive(
-        source.prices(node, *window),
-        {meter: source.loads(meter, *window) for meter in portfolio.meters},
+        prices,
+        meters,
         {n: optional(source.feature, n, key, *window) for n, key in portfolio.features.items()},
         {k: optional(source.imbalance_prices, k, node, *window) for k in ("up", "down", "single")},
         optional(source.intraday_prices, node, *window),
+        members,
     )
 
 
@@ -45,10 +57,10 @@ def backtest(
     on_span: Callable[[int], None] = lambda spans: None,
 ) -> Trades:
     """Every model is scored on the same periods. The result does not depend on the workers."""
-    zone, load = subject.auction(first).rules.zone, total(list(subject.archive.meters.values()))
-    if not len(load):
+    zone, (starts, _) = subject.auction(first).rules.zone, grid_of(subject.archive.meters.values())
+    if not len(starts):
         raise TooLittleHistoryError("there is no load to test on")
-    oldest, newest = (datetime.fromtimestamp(int(s), zone).date() for s in load.start[[0, -1]])
+    oldest, newest = (datetime.fromtimestamp(int(s), zone).date() for s in starts[[0, -1]])
     start, end = max(first, oldest), min(last or newest, newest)
     days = [start + n * DAY for n in range((end - start).days + 1)]
     if not days:

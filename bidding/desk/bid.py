@@ -5,7 +5,7 @@ import math
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import date, datetime
 from functools import partial
 from pathlib import Path
@@ -15,6 +15,7 @@ from stepbid.bidding.bids.drafting import Drafted, Job, draft_bid
 from stepbid.bidding.bids.holds import NEVER_SENT
 from stepbid.bidding.bids.revisions import Draft, Revision
 from stepbid.bidding.bids.rules import require_biddable
+from stepbid.bidding.desk.availability import entered_caps
 from stepbid.bidding.desk.check import check_if_changed
 from stepbid.bidding.desk.history import check_history
 from stepbid.bidding.desk.last_good import find_last_good
@@ -111,7 +112,8 @@ def _prepare(desk: Desk, due: DueBid, as_of: datetime | None, waiting: int) -> J
     portfolio, replay = due.portfolio, as_of is not None
     require_biddable(portfolio, due.auction)
     known_at = as_of or min(desk.clock(), due.gate)
-    known = read_inputs(desk.sources[portfolio.source], portfolio, due.auction, known_at)
+    entered = entered_caps(desk, portfolio.name, as_of)
+    known = read_inputs(desk.sources[portfolio.source], portfolio, due.auction, known_at, entered)
     due, holds = (due, {}) if replay else as_listed(desk, due)
     auction, size_mw = due.auction, float(abs(known.history.load_mw).max())
 
@@ -121,13 +123,14 @@ def _prepare(desk: Desk, due: DueBid, as_of: datetime | None, waiting: int) -> J
     if not replay and now < auction.gate:
         turns = math.ceil(waiting / desk.workers.count)
         seconds = min(seconds, FITTING_SHARE * (auction.gate - now).total_seconds() / turns)
+    last_good = None if replay else find_last_good(desk, due)
     return Job(
         portfolio=portfolio,
         auction=auction,
-        known=known,
+        known=replace(known, meters={}),  # a large pool's would be most of the job
         report=check_history(desk, due, known, replay=replay),
         position=read_position(desk, due, known.prices, size_mw, replay=replay),
-        last_good=None if replay else find_last_good(desk, due),
+        last_good=last_good and last_good.for_meters(known.meter_mw),
         holds=holds,
         formats=desk.formats(auction.rules),
         settings=settings_of(desk, portfolio, auction),
@@ -156,7 +159,8 @@ def _publish(
     revision, is_new = save(desk, due, draft, guard, actor, as_of)
     files, notes = export(desk, revision)
     if revision.draft.inputs_hash == draft.inputs_hash:
-        return Outcome(due, revision, is_new, files, draft.notes + notes)
+        capped = filter(None, [revision.draft.cap_note])
+        return Outcome(due, revision, is_new, files, [*capped, *draft.notes, *notes])
     kept = f"revision {revision.id} stays, as a person has worked on it; see `bids refit`"
     return Outcome(due, revision, is_new, files, [kept, *notes])
 

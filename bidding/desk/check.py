@@ -5,28 +5,31 @@ from typing import Any
 
 from stepbid.bidding.bids.blocks import Bid
 from stepbid.bidding.bids.revisions import Draft, Revision
+from stepbid.bidding.desk.availability import read_caps
 from stepbid.bidding.desk.ports import Desk
 from stepbid.bidding.market.auctions import Auction
 from stepbid.bidding.orders import limits, policy
-from stepbid.bidding.orders.events import TAKEN, Address, Event, Events
+from stepbid.bidding.orders.events import TAKEN, Address, Caps, Event, Events
 from stepbid.bidding.orders.schedule import DueBid
 from stepbid.config.portfolio import Portfolio
 from stepbid.config.transports import Practice
 
 
-def with_limits(desk: Desk, due: DueBid, draft: Draft) -> Draft:
+def with_limits(desk: Desk, due: DueBid, draft: Draft, caps: Caps) -> Draft:
     """With the holds that today's limits put on it, in place of any from earlier ones."""
     kept = {key: hold for key, hold in draft.holds.items() if key not in limits.HOLDS}
-    return draft.model_copy(update={"holds": kept | _holds(desk, due, draft, draft.bid)})
+    return draft.model_copy(update={"holds": kept | _holds(desk, due, draft, draft.bid, caps)})
 
 
-def checked_under(due: DueBid, draft: Draft, *, has_gone: bool = False) -> dict[str, Any]:
+def checked_under(
+    due: DueBid, draft: Draft, caps: Caps, *, has_gone: bool = False
+) -> dict[str, Any]:
     """For the event that records a check: the settings that it used, and where the order goes."""
     made_for = draft.bid.portfolio
     transport = (has_gone and made_for.transport) or due.portfolio.transport
     auction_id = draft.listing.auction_id if draft.listing else None
     address = Address(transport, made_for.market, _place(made_for, draft.bid.auction), auction_id)
-    return {"limits": due.limits_key, "address": address}
+    return {"limits": due.limits_key, "caps": caps.event, "address": address}
 
 
 def unchecked(due: DueBid, events: Events, now: datetime) -> list[int]:
@@ -48,15 +51,17 @@ def check_if_changed(desk: Desk, due: DueBid, events: Events) -> bool:
 
 def check(desk: Desk, due: DueBid, revision: Revision, moved: str | None = None) -> bool:
     """Records what it finds if that is news, and says whether it was."""
-    draft, number = revision.draft, revision.id
-    holds = _holds(desk, due, draft, desk.read_back(draft)) | ({"moved": moved} if moved else {})
+    draft, number, caps = revision.draft, revision.id, read_caps(desk, due)
+    holds = _holds(desk, due, draft, desk.read_back(draft), caps) | (
+        {"moved": moved} if moved else {}
+    )
 
     def if_news(events: Events, stop: Event | None) -> Event | None:
         known = {k: v for k, v in policy.holds(due, events, number).items() if k in limits.HOLDS}
         if known == holds and policy.last_check(due, events, number):
             return None
         has_gone = bool(events.last("committed", *TAKEN, revision=number))
-        data = checked_under(due, draft, has_gone=has_gone) | {"holds": holds}
+        data = checked_under(due, draft, caps, has_gone=has_gone) | {"holds": holds}
         text = "; ".join(holds.values()) or "it is within the limits"
         return Event("checked", desk.clock(), number, text, data=data)
 
@@ -77,8 +82,8 @@ def placeholders_in(desk: Desk, due: DueBid, bid: Bid) -> str:
     )
 
 
-def _holds(desk: Desk, due: DueBid, draft: Draft, bid: Bid) -> dict[str, str]:
-    holds = limits.limit_holds(draft, bid, due.portfolio)
+def _holds(desk: Desk, due: DueBid, draft: Draft, bid: Bid, caps: Caps) -> dict[str, str]:
+    holds = limits.limit_holds(draft, bid, due.portfolio, caps)
     if draft.replay:
         return holds
     found = {

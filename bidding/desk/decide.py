@@ -6,10 +6,12 @@ from datetime import date
 
 from stepbid.bidding.bids.adjusting import Adjustment
 from stepbid.bidding.bids.blocks import Bid
+from stepbid.bidding.bids.capping import cap_faults
 from stepbid.bidding.bids.drafting import write_files
 from stepbid.bidding.bids.holds import NEVER_SENT
 from stepbid.bidding.bids.revisions import CANCEL_SUFFIX, Draft, Revision, hash_of
 from stepbid.bidding.bids.rules import limit_faults, refuse
+from stepbid.bidding.desk.availability import read_caps
 from stepbid.bidding.desk.bid import make_bids
 from stepbid.bidding.desk.check import check_if_changed, with_limits
 from stepbid.bidding.desk.ports import Desk
@@ -17,9 +19,16 @@ from stepbid.bidding.desk.publish import export, save, settings_of
 from stepbid.bidding.errors import DecisionError, FileError, InvalidRequestError, NotFoundError
 from stepbid.bidding.market.auctions import in_words
 from stepbid.bidding.orders import policy
-from stepbid.bidding.orders.events import DESK, MAX_REASON, Event, Events, storable
+from stepbid.bidding.orders.events import (
+    DESK,
+    MAX_REASON,
+    Caps,
+    Event,
+    Events,
+    reason_given,
+    storable,
+)
 from stepbid.bidding.orders.schedule import DueBid
-from stepbid.config.mistakes import one_of
 
 
 def approve(desk: Desk, number: int, actor: str, sha256: str) -> Revision:
@@ -54,7 +63,7 @@ def approve(desk: Desk, number: int, actor: str, sha256: str) -> Revision:
 
 
 def reject(desk: Desk, number: int, actor: str, reason: str) -> Revision:
-    (due, revision), text = _find(desk, number), _reason(reason)
+    (due, revision), text = _find(desk, number), reason_given(reason)
 
     def rejection(events: Events, stop: Event | None) -> Event:
         _require_undecided(desk, due, events, number)
@@ -68,7 +77,7 @@ def reject(desk: Desk, number: int, actor: str, reason: str) -> Revision:
 
 def withdraw(desk: Desk, number: int, actor: str, reason: str) -> Revision:
     """Take back whatever was sent for the auction, and stop what is on its way."""
-    (due, revision), text = _find(desk, number), _reason(reason)
+    (due, revision), text = _find(desk, number), reason_given(reason)
 
     def withdrawal(events: Events, stop: Event | None) -> Event:
         _require_latest(desk, due, events, number)
@@ -88,7 +97,7 @@ def withdraw(desk: Desk, number: int, actor: str, reason: str) -> Revision:
 def adjust(desk: Desk, number: int, actor: str, change: Adjustment, reason: str = "") -> Revision:
     due, revision = _find(desk, number)
     old, auction = revision.draft, revision.draft.bid.auction
-    if (address := with_limits(desk, due, old).holds.get("address")) is not None:
+    if (address := with_limits(desk, due, old, Caps()).holds.get("address")) is not None:
         raise DecisionError(f"revision {number} cannot be adjusted: {address}")
     chosen, periods = change.numbers(auction), []
     for record in old.periods:
@@ -96,15 +105,15 @@ def adjust(desk: Desk, number: int, actor: str, change: Adjustment, reason: str 
             changes = [*record.changes, f"adjusted by {actor}"]
             blocks = change.apply(record.blocks, auction.rules, changes)
             changed = {"blocks": blocks, "changes": changes} if blocks != record.blocks else {}
-            record = record.model_copy(update=changed | {"adjusted": True})
+            record = record.model_copy(update=changed | {"adjusted": True, "uncapped": None})
         periods.append(record)
     ladders = tuple(record.blocks for record in periods)
     if ladders == old.bid.ladders:
         raise InvalidRequestError("that changes no block")
 
     bid = Bid(due.portfolio, auction, ladders)
-    refuse(list(limit_faults(bid, periods)))
-    why = f" ({_reason(reason)})" if reason.strip() else ""
+    refuse([*limit_faults(bid, periods), *cap_faults(bid, periods, read_caps(desk, due).spans)])
+    why = f" ({reason_given(reason)})" if reason.strip() else ""
     new = {
         "origin": "adjusted",
         "adjusters": list(dict.fromkeys([*old.adjusters, actor])),
@@ -173,20 +182,16 @@ def resume_submission(desk: Desk, actor: str) -> None:
 
 def due_bid_named(desk: Desk, portfolio: str, auction: str, day: str | None) -> DueBid:
     """With no day, the one whose gate is today."""
-    portfolios, now = desk.schedule.portfolios, desk.clock()
-    if portfolio not in portfolios:
-        raise NotFoundError(
-            f'no portfolio "{portfolio[:100]}"; {one_of(portfolio[:100], portfolios)}'
-        )
+    named, now = desk.portfolio_named(portfolio), desk.clock()
     try:
         delivery = None if day is None else date.fromisoformat(day)
     except ValueError:
         raise InvalidRequestError("write a day like 2026-12-22") from None
     if delivery and abs(delivery - now.date()).days > 3660:
         raise InvalidRequestError("the day is more than ten years from now")
-    if due := desk.schedule.for_today(portfolios[portfolio], auction, now, delivery):
+    if due := desk.schedule.for_today(named, auction, now, delivery):
         return due
-    raise NotFoundError(f"{portfolios[portfolio].market} has no auction {auction[:20]!r}")
+    raise NotFoundError(f"{named.market} has no auction {auction[:20]!r}")
 
 
 def _supersede(
@@ -239,9 +244,3 @@ def _require_undecided(desk: Desk, due: DueBid, events: Events, number: int) -> 
         raise DecisionError(f"revision {number} was {what}{by}; reopen it to decide again")
     if approval := policy.approval(due, events):
         raise DecisionError(f"{approval.actor} has approved revision {number}; it can be withdrawn")
-
-
-def _reason(text: str) -> str:
-    if not 0 < len(text.strip()) <= MAX_REASON:
-        raise InvalidRequestError(f"give a reason, of at most {MAX_REASON:,} characters")
-    return storable(text.strip())

@@ -11,8 +11,9 @@ from stepbid.bidding.desk.last_good import LOOK_BACK_DAYS, find_last_good
 from stepbid.bidding.desk.ports import Desk
 from stepbid.bidding.desk.position import read_position
 from stepbid.bidding.desk.publish import as_listed, save, settings_of
-from stepbid.bidding.errors import StepbidError, TooLittleHistoryError
+from stepbid.bidding.errors import SourceError, StepbidError, TooLittleHistoryError
 from stepbid.bidding.history.findings import WRONG_HISTORY
+from stepbid.bidding.history.pool import members_on
 from stepbid.bidding.history.readings import NOTHING
 from stepbid.bidding.orders import policy
 from stepbid.bidding.orders.events import Event, Events
@@ -48,8 +49,8 @@ def _draft(desk: Desk, due: DueBid) -> Draft:
     if holds or position.is_unknown:
         raise StepbidError("; ".join((holds | position.holds).values()))
 
-    periods = []
-    for index, record in enumerate(last_good.periods):
+    meter_mw, periods = _meters(desk, due, old), []
+    for index, record in enumerate(last_good.for_meters(meter_mw).periods):
         levels = np.clip(record.levels, portfolio.min_load_mw, portfolio.max_load_mw)
         curve = StepCurve(np.array(record.breakpoints), levels)
         fields = period_fields(curve, position, index, auction, portfolio)
@@ -59,6 +60,8 @@ def _draft(desk: Desk, due: DueBid) -> Draft:
     formats = desk.formats(auction.rules)
     unlike = "" if last_good.is_like_day else ", though it is not a like day"
     label = f"fallback: the curves of {last_good.day}, revision {last_good.revision}{unlike}"
+    if old.meters and meter_mw.keys() != old.meters.keys():
+        label += ", less the share of any meter that has left, and with nothing for a new one"
     new = {
         "day": auction.day,
         "origin": "fallback",
@@ -68,9 +71,22 @@ def _draft(desk: Desk, due: DueBid) -> Draft:
         "listing": auction.listing,
         "inputs_hash": hash_of("fallback", last_good.revision),
         "periods": periods,
+        "meters": meter_mw,
         "holds": position.holds,
         "notes": [label, *provisional_notes(formats)],
         "main_notes": provisional_notes(formats),
         "files": write_files(bid, formats),
     }
     return old.model_copy(update=new)
+
+
+def _meters(desk: Desk, due: DueBid, old: Draft) -> dict[str, float]:
+    """Those of the day, each with the size that it had in the old bid."""
+    try:
+        members = members_on(due.auction.day, desk.sources[due.portfolio.source], due.portfolio)
+    except SourceError:  # as likely as not, this is why there is no fresh bid
+        return old.meters or dict.fromkeys(old.meter_keys, 0)
+    meter_mw = {each.key: old.meters.get(each.key, 0) for each in members}
+    if any(old.meters.values()) and not any(meter_mw.values()):
+        raise TooLittleHistoryError(f"every meter of the last good bid, for {old.day}, has left")
+    return meter_mw

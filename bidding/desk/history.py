@@ -15,7 +15,7 @@ def check_history(desk: Desk, due: DueBid, known: Inputs, *, replay: bool = Fals
     """A replay knows of no approval, and of no price that came after its time."""
     portfolio, rules = due.portfolio, due.auction.rules
     findings, held = find_faults(known, portfolio, rules), gap_holds(known, portfolio)
-    warnings = list(history_warnings(known, portfolio, rules))
+    warnings = [*known.assumed, *history_warnings(known, portfolio, rules)]
     if replay:
         return HistoryReport(findings, findings, held, warnings)
     warnings += price_day_warnings(desk.sources[portfolio.source], portfolio.node, known.at, rules)

@@ -39,7 +39,9 @@ def find_last_good(desk: Desk, due: DueBid) -> LastGoodBid | None:
     periods = by_clock(draft, due.auction)
     then = draft.settings["portfolio"]
     bounds = then["min_load_mw"], then["max_load_mw"]
-    return LastGoodBid(best.revision, best.day, best.is_like_day, periods, draft.history, bounds)
+    return LastGoodBid(
+        best.revision, best.day, best.is_like_day, periods, draft.history, bounds, draft.meters
+    )
 
 
 def good_revisions(desk: Desk, due: DueBid) -> list[int]:

@@ -8,7 +8,7 @@ from stepbid.bidding.bids.revisions import Slot
 from stepbid.bidding.desk.ports import Desk
 from stepbid.bidding.market.auctions import DAY, local_day, midnight
 from stepbid.bidding.orders import policy
-from stepbid.bidding.orders.events import DESK, Event, Events
+from stepbid.bidding.orders.events import DESK, Event, Events, of_portfolio
 from stepbid.bidding.orders.schedule import DueBid
 from stepbid.bidding.orders.status import (
     bid_status,
@@ -100,5 +100,7 @@ def audit_trail(
     trail = [
         (s, e) for s, events in desk.store.events_since(since, portfolio).items() for e in events
     ]
-    trail += [(DESK, e) for e in desk.store.events(DESK) if (since - e.at.date()).days <= 1]
+    names = {DESK.portfolio, portfolio} if portfolio else desk.store.portfolios_on(DESK.day)
+    for slot in map(of_portfolio, names if since > DESK.day else ()):
+        trail += [(slot, e) for e in desk.store.events(slot) if (since - e.at.date()).days <= 1]
     return sorted(trail, key=lambda each: each[1].id)

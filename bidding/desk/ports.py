@@ -6,18 +6,21 @@ from datetime import date, datetime
 from functools import cached_property, lru_cache
 from pathlib import Path
 from typing import Protocol, TypeVar
+from zoneinfo import ZoneInfo
 
 from stepbid.bidding.bids.blocks import Bid
 from stepbid.bidding.bids.formats import BidFormat
 from stepbid.bidding.bids.revisions import Draft, Revision, Slot
-from stepbid.bidding.errors import TransportError
+from stepbid.bidding.errors import NotFoundError, TransportError
 from stepbid.bidding.history.source import HistorySource
 from stepbid.bidding.market.auctions import DAY
 from stepbid.bidding.models.responses import Memory
 from stepbid.bidding.orders.events import TAKEN, Address, Event, Events
 from stepbid.bidding.orders.schedule import DueBid, Schedule
 from stepbid.bidding.orders.transport import Exchange, Transport
+from stepbid.bidding.scoring.results import DayResult, DayTotals
 from stepbid.config.markets import Rules
+from stepbid.config.mistakes import one_of
 from stepbid.config.portfolio import Portfolio
 from stepbid.config.settings import Settings
 
@@ -63,6 +66,14 @@ class Store(Protocol):
     def beginnings(self, portfolios: Iterable[str]) -> dict[tuple[str, str], datetime]:
         """The time of the first event, by portfolio and kind of auction."""
 
+    def save_result(self, result: DayResult) -> None:
+        """In place of any earlier one for its portfolio and day."""
+
+    def result(self, portfolio: str, day: date) -> DayResult | None: ...
+
+    def day_totals(self, first: date, last: date, portfolio: str | None) -> list[DayTotals]:
+        """By day, and then by portfolio."""
+
 
 class Exporter(Protocol):
     def export(self, revision: Revision) -> tuple[list[Path], list[str]]:
@@ -88,6 +99,21 @@ class Desk:
     @cached_property
     def schedule(self) -> Schedule:
         return Schedule(self.settings)
+
+    def portfolio_named(self, name: str) -> Portfolio:
+        if name not in (portfolios := self.schedule.portfolios):
+            raise NotFoundError(f'no portfolio "{name[:100]}"; {one_of(name[:100], portfolios)}')
+        return portfolios[name]
+
+    def zone_of(self, portfolio: str | None) -> ZoneInfo:
+        """Of its market, or else of the first portfolio's."""
+        known = self.schedule.portfolios.get(portfolio or "", self.settings.portfolios[0])
+        return self._zones[known.market]
+
+    @cached_property
+    def _zones(self) -> dict[str, ZoneInfo]:
+        markets = {portfolio.market for portfolio in self.settings.portfolios}
+        return {market: self.settings.rules(market, date.max).zone for market in markets}
 
     def exchange_of(self, portfolio: Portfolio) -> Exchange | None:
         transport = self.transports.get(portfolio.transport or "")

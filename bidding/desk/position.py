@@ -137,7 +137,7 @@ def _traded(
     if earlier.sent:
         cleared = Bought.by_clearing(earlier.sent, prices, day)
     try:
-        results = list(_results(desk, due, earlier))
+        results = list(trades_of(desk, due, earlier))
         is_silent = earlier.events.live and not any(len(each.ours) for each in results)
         if is_silent and not earlier.auction.is_intraday and cleared.least_mw.max() > 0:
             raise UnknownPositionError(f"the exchange gives no result for the {name} order")
@@ -151,7 +151,7 @@ def _traded(
     return Bought(name, ours, ours, is_certain=True), others
 
 
-def _results(desk: Desk, due: DueBid, earlier: EarlierBid) -> Iterator[Trades]:
+def trades_of(desk: Desk, due: DueBid, earlier: EarlierBid) -> Iterator[Trades]:
     """From every address that an order set out for, as one may have arrived unseen."""
     events, name = earlier.events, earlier.auction.name
     sent = defaultdict[tuple[str | None, str | None], list[Draft]](list)

@@ -8,15 +8,18 @@ from pathlib import Path
 from typing import Any
 
 from stepbid.bidding.bids.blocks import Bid
+from stepbid.bidding.bids.capping import cap_note, under_caps
+from stepbid.bidding.bids.drafting import write_files
 from stepbid.bidding.bids.expected import expected_of
 from stepbid.bidding.bids.formats import CancellingFormat
 from stepbid.bidding.bids.holds import hold_for
 from stepbid.bidding.bids.revisions import CANCEL_SUFFIX, Draft, Revision
+from stepbid.bidding.desk.availability import read_caps
 from stepbid.bidding.desk.check import checked_under, with_limits
 from stepbid.bidding.desk.ports import Desk
 from stepbid.bidding.errors import FileError, TransportError
 from stepbid.bidding.market.auctions import DAY, Auction, in_words
-from stepbid.bidding.orders.events import Event, Events
+from stepbid.bidding.orders.events import Caps, Event, Events
 from stepbid.bidding.orders.schedule import DueBid
 from stepbid.config.databases import Source
 from stepbid.config.portfolio import Portfolio
@@ -54,8 +57,10 @@ def save(
     actor: str | None = None,
     as_of: datetime | None = None,
 ) -> tuple[Revision, bool]:
-    """Every revision is stored through here, with the holds of the limits as they stand."""
-    draft, bid, now = with_limits(desk, due, draft), draft.bid, desk.clock()
+    """Every revision is stored through here, under the caps and the limits as they stand."""
+    caps = read_caps(desk, due, as_of)
+    draft = with_limits(desk, due, capped(desk, due, draft, caps), caps)
+    bid, now = draft.bid, desk.clock()
     if (as_of or now) >= (gate := bid.auction.gate):
         draft = draft.holding(late=f"the gate for {draft.day} closed at {in_words(gate)}")
     # Recorded with the event, so that the board can show it without loading a revision.
@@ -64,7 +69,7 @@ def save(
     while True:
         sent = [] if draft.replay else _may_have_gone(desk, bid, desk.store.events(draft.slot))
         final = _with_cancellations(desk, draft, bid, sent)
-        data = final.summary._asdict() | checked_under(due, final) | figures
+        data = final.summary._asdict() | checked_under(due, final, caps) | figures
         event = Event("drafted", now, text=final.label, actor=actor, data=data)
 
         def if_still_so(events: Events, sent: list[int] = sent) -> bool:
@@ -74,6 +79,19 @@ def save(
 
         with suppress(_MovedOnError):
             return desk.store.save(final, event, if_still_so)
+
+
+def capped(desk: Desk, due: DueBid, draft: Draft, caps: Caps) -> Draft:
+    """With its blocks and files within these caps, in place of any earlier ones."""
+    bid, day_ahead = draft.bid, (due.auction.earlier or [due.auction])[0]
+    periods = under_caps(draft.periods, caps.spans, bid, day_ahead.rules.price_floor)
+    new: dict[str, Any] = {"periods": periods, "cap_note": (note := cap_note(periods, caps.spans))}
+    for name in "notes", "main_notes":
+        others = (each for each in getattr(draft, name) if each != draft.cap_note)
+        new[name] = list(filter(None, (note, *others)))
+    if (ladders := tuple(record.blocks for record in periods)) != bid.ladders:
+        new["files"] = write_files(replace(bid, ladders=ladders), desk.formats(bid.auction.rules))
+    return draft.model_copy(update=new)
 
 
 def export(desk: Desk, revision: Revision) -> tuple[list[Path], list[str]]:

@@ -14,6 +14,7 @@ from stepbid.bidding.bids.formats import CancellingFormat
 from stepbid.bidding.bids.revisions import CANCEL_SUFFIX, Revision, Slot, hash_of
 from stepbid.bidding.desk.check import check, check_if_changed
 from stepbid.bidding.desk.fallback import fall_back
+from stepbid.bidding.desk.outages import cap_again
 from stepbid.bidding.desk.ports import Desk
 from stepbid.bidding.desk.position import how_it_has_moved
 from stepbid.bidding.desk.publish import export
@@ -48,13 +49,15 @@ def ready_to_advance(desk: Desk) -> list[DueBid]:
         step = next_step(due, events, now, stop)
         unexported = events.latest and not policy.is_exported(events) and now < due.gate
         unaddressed = any(not events.address(each.revision) for each in events.all("sending"))
-        if step or unexported or unaddressed or policy.needs_fallback(due, events, now):
+        to_make = policy.needs_fallback(due, events, now) or policy.needs_capping(due, events, now)
+        if step or unexported or unaddressed or to_make:
             ready.append((bool(step and step.data.get("routine")), due))
     return [due for _, due in sorted(ready, key=lambda each: each[0])]
 
 
 def advance(desk: Desk, due: DueBid) -> None:
     """Take a bid as far toward the exchange as it can go now."""
+    cap_again(desk, due)
     events = desk.store.events(due.slot)
     if policy.needs_fallback(due, events, desk.clock()):
         fall_back(desk, due)

@@ -62,8 +62,8 @@ class Watch:
             alerts += new_alerts(due, events, now, stop)
         failure = self._tell(alerts)
         for alert in alerts:
-            if alert.due and alert.id in self._told:
-                self._record(alert.due, alert, now)
+            if alert.slot and alert.id in self._told:
+                self._record(alert.slot, alert, now)
         return failure
 
     def _miss_of(self, due: DueBid) -> Callable[[Events, Event | None], Event | None]:
@@ -76,9 +76,13 @@ class Watch:
         state, detail = bid_status(due, events, now, stop)
         return Event("missed", now, text=detail) if state == "missed" else None
 
-    def _record(self, due: DueBid, alert: Alert, now: datetime) -> None:
+    def _record(self, slot: Slot, alert: Alert, now: datetime) -> None:
         event = Event("alerted", now, text=alert.kind, data={"id": alert.id})
-        self._desk.store.append(due.slot, lambda *_: event)
+
+        def once(events: Events, stop: Event | None) -> Event | None:
+            return None if any(e.data["id"] == alert.id for e in events.all("alerted")) else event
+
+        self._desk.store.append(slot, once)
 
     def _without_store(self, now: datetime, error: StoreError) -> Iterator[Alert]:
         yield Alert("store-down", f"nothing can be sent: {error}", None, self._down_since)

@@ -5,6 +5,7 @@ from datetime import datetime
 
 from stepbid.bidding.history.readings import NOTHING, Readings
 from stepbid.bidding.history.source import HistorySource
+from stepbid.config.meters import Membership
 
 
 @dataclass(frozen=True)
@@ -17,12 +18,16 @@ class Archive(HistorySource):
     imbalance: dict[str, Readings] = field(default_factory=dict)
     """By kind: up, down or single."""
     intraday: Readings = NOTHING
+    members: list[Membership] = field(default_factory=list)
 
     def prices(self, node: str, start: datetime, end: datetime) -> Readings:
         return self.day_ahead.between(start, end)
 
     def loads(self, meter: str, start: datetime, end: datetime) -> Readings:
         return self.meters[meter].between(start, end)
+
+    def memberships(self, query: str) -> list[Membership]:
+        return self.members
 
     def intraday_prices(self, node: str, start: datetime, end: datetime) -> Readings:
         return self.intraday.between(start, end)

@@ -37,7 +37,7 @@ def history_warnings(known: Inputs, portfolio: Portfolio, rules: Rules) -> Itera
         if outage.end > known.recently.timestamp()
     ]
     # Against the newest meter: that all of them lag is no news.
-    newest = datetime.fromtimestamp(max(int(m.end[-1]) for m in known.meters.values()), UTC)
+    newest = datetime.fromtimestamp(known.newest_reading, UTC)
     yield from filter(None, (in_brief(outages), known.absences(newest)))
 
 

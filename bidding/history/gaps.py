@@ -10,7 +10,8 @@ from stepbid.config.portfolio import Portfolio
 
 def gap_holds(known: Inputs, portfolio: Portfolio) -> dict[str, str]:
     holds, history = {}, known.recent
-    late_hours = (known.at.timestamp() - history.end[-1]) / HOUR - portfolio.metering_lag_hours
+    newest = max([history.end[-1], *(spell.end for spell in known.capped)])
+    late_hours = (known.at.timestamp() - newest) / HOUR - portfolio.metering_lag_hours
     if late_hours > portfolio.max_data_age_hours:
         holds["stale"] = (
             f"the newest interval with both price and load ended {in_words(history.end[-1])}, "
@@ -31,8 +32,8 @@ def _share_in_outages(known: Inputs) -> float:
     history = known.recent
     hours = np.arange(history.start[0], history.end[-1], HOUR)
     is_out = np.zeros(len(hours), bool)
-    for outage in known.outages:
-        is_out |= (hours >= outage.start) & (hours < outage.end)
+    for outage in (*known.outages, *known.capped):
+        is_out[slice(*hours.searchsorted((outage.start, outage.end)))] = True
     return float((is_out & np.isnan(history.load.at(hours))).mean())
 
 

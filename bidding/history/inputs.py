@@ -1,8 +1,7 @@
 """What is known about a portfolio at one instant."""
 
 import hashlib
-from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta
 
@@ -10,16 +9,25 @@ import numpy as np
 
 from stepbid.bidding.errors import TooLittleHistoryError
 from stepbid.bidding.history.absences import absences
+from stepbid.bidding.history.availability import Cap, caps_of, without_capped
 from stepbid.bidding.history.intraday_prices import believable, seen_by
 from stepbid.bidding.history.outages import Outage
+from stepbid.bidding.history.pool import (
+    assumptions,
+    estimates,
+    joining_times,
+    members_on,
+    read_meters,
+    summed,
+)
 from stepbid.bidding.history.readings import HOUR, NOTHING, Readings
 from stepbid.bidding.history.screening import screen
 from stepbid.bidding.history.source import HistorySource
 from stepbid.bidding.market.auctions import DAY, Auction, in_words, local_day, midnight
+from stepbid.bidding.market.calendar import Calendar
 from stepbid.config.portfolio import Portfolio, Strategy
 from stepbid.solver.arrays import Floats, Ints
 
-_NEGLIGIBLE = 0.02  # of the pool's load
 _RESULTS_TAKE = timedelta(minutes=45)
 
 
@@ -63,6 +71,16 @@ class Inputs:
     recent: History
     """The last `recent_days` of it, on which its quality is checked."""
     meters: dict[str, Readings]
+    """Those that belong on the delivery day, and have readings. Only the checks need them."""
+    meter_mw: dict[str, float]
+    """The recent size of each that belongs."""
+    newest_reading: int
+    joiners: list[str]
+    """The meters whose load from before they joined is estimated."""
+    assumed: list[str]
+    """What was assumed of the meters that have joined, in words."""
+    estimated: str
+    """How much stands in for late readings, in words."""
     load: Readings
     """Their sum, with or without a price."""
     prices: Readings
@@ -76,12 +94,15 @@ class Inputs:
     down_prices: Readings
     outages: list[Outage]
     """Those that are over, and were left out."""
+    capped: list[Outage]
+    """The spells that were left out because a cap held the load down."""
 
     def absences(self, until: datetime) -> str:
         """Of its meters, since the first of them began."""
         first = min(int(meter.start[0]) for meter in self.meters.values())
         start = max(self.recently, datetime.fromtimestamp(first, UTC))
-        return absences(self.meters, start, until, self.outages)
+        meters = {key: each for key, each in self.meters.items() if key not in self.joiners}
+        return absences(meters, start, until, self.outages + self.capped)
 
     def digest(self) -> str:
         loads, digest = self.history.load, hashlib.sha256()
@@ -94,8 +115,13 @@ class Inputs:
 
 
 def read_inputs(
-    source: HistorySource, portfolio: Portfolio, auction: Auction, at: datetime
+    source: HistorySource,
+    portfolio: Portfolio,
+    auction: Auction,
+    at: datetime,
+    entered: Sequence[Cap] = (),
 ) -> Inputs:
+    """`entered` are the caps that the source does not know of."""
     zone, node = auction.rules.zone, portfolio.node
     metered_until = at - timedelta(hours=portfolio.metering_lag_hours)
     # Windows start at a midnight, so that they do not creep between two runs on one day.
@@ -106,12 +132,20 @@ def read_inputs(
     published = local_day(at, zone)
     if auction.is_intraday and at >= auction.earlier[0].gate + _RESULTS_TAKE:
         published = max(published, auction.day)
-    prices, meters, outages = screen(
-        source.prices(node, since, midnight(published + DAY, zone)),
-        {meter: source.loads(meter, since, metered_until) for meter in portfolio.meters},
-        auction.rules,
+    prices = source.prices(node, since, midnight(published + DAY, zone))
+    members = members_on(auction.day, source, portfolio)
+    meters = read_meters(source, members, since, metered_until)
+    caps = caps_of(source.availability(portfolio.name, since, metered_until + DAY))
+    capped = without_capped(meters, [*caps, *entered])
+    prices, meters, outages = screen(prices, meters, auction.rules)
+    unread = [each.key for each in members if each.first and not len(meters[each.key])]
+    meters = {key: each for key, each in meters.items() if key not in unread}
+    joining, calendar = (
+        joining_times(members, meters, zone, since),
+        Calendar.of(portfolio, auction.rules),
     )
-    load = total(list(meters.values()))
+    pool = summed(meters, prices, calendar, portfolio.max_estimated_share, joining)
+    load, first_recent = pool.load, int(recently.timestamp())
     intraday = NOTHING
     if auction.is_intraday and portfolio.follows == "intraday":
         intraday = optional(source.intraday_prices, node, since, metered_until)
@@ -119,7 +153,9 @@ def read_inputs(
     seen = seen_by(load, prices, intraday)
     recent = align(seen, load.between(recently, metered_until))
     if not recent.days or recent.days < portfolio.min_history_days:
-        absent = absences(meters, recently, metered_until, outages)
+        absent = absences(
+            meters | dict.fromkeys(unread, NOTHING), recently, metered_until, outages + capped
+        )
         raise TooLittleHistoryError(_too_little(recent, portfolio, load, absent))
 
     features = {
@@ -140,6 +176,12 @@ def read_inputs(
         history=align(seen, load),
         recent=recent,
         meters=meters,
+        meter_mw={key: _size(each, first_recent) for key, each in meters.items()}
+        | dict.fromkeys(unread, 0.0),
+        newest_reading=max(int(meter.end[-1]) for meter in meters.values()),
+        joiners=list(pool.joined),
+        assumed=list(assumptions(pool, meters, unread, first_recent)),
+        estimated=estimates(pool, first_recent),
         load=load,
         prices=prices,
         intraday_prices=intraday,
@@ -147,6 +189,7 @@ def read_inputs(
         up_prices=up,
         down_prices=down,
         outages=outages,
+        capped=capped,
     )
 
 
@@ -156,25 +199,6 @@ def optional(read: Callable[..., Readings], *arguments: object) -> Readings:
         return read(*arguments)
     except TooLittleHistoryError:
         return NOTHING
-
-
-def total(meters: list[Readings]) -> Readings:
-    """The sum, wherever the meters that matter have a value. Half would look like price response.
-
-    Were every meter needed, a pool of hundreds would seldom have a load.
-    """
-    if len(meters) == 1:
-        return meters[0]
-    edges = np.unique(np.concatenate([edge for m in meters for edge in (m.start, m.end)]))
-    values = np.array([meter.at(edges[:-1]) for meter in meters])
-    is_missing = np.isnan(values)
-    sizes = np.array([np.abs(m.value).mean() if len(m) else np.nan for m in meters])
-    is_whole = sizes @ is_missing <= _NEGLIGIBLE * sizes.sum()
-
-    left_out = sum((meter.left_out for meter in meters), Counter[str]())
-    sums = np.where(is_whole, np.nansum(values, axis=0), np.nan)
-    summed = Readings(edges[:-1], edges[1:], sums, left_out).where(~is_missing.all(axis=0))
-    return summed.where(np.isfinite(summed.value), "with a meter missing")
 
 
 def align(prices: Readings, load: Readings) -> History:
@@ -190,6 +214,11 @@ def align(prices: Readings, load: Readings) -> History:
     }
     price = price[np.isfinite(price)]
     return History(paired.start, paired.end, price, paired.value, coverage, left_out)
+
+
+def _size(meter: Readings, since: int) -> float:
+    recent = meter.value[meter.end > since]
+    return float(f"{np.abs(recent if len(recent) else meter.value).mean():.4g}")
 
 
 def _too_little(history: History, strategy: Strategy, load: Readings, absent: str) -> str:

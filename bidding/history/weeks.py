@@ -46,7 +46,7 @@ class Weeks(BaseModel):
 
     @classmethod
     def of(cls, known: Inputs) -> Self:
-        metered = max(int(meter.end[-1]) for meter in known.meters.values())
+        metered = known.newest_reading
         published = int(known.prices.end[-1])
         end = max(metered, published)
         start = max(min(metered, published) - _DAYS * DAY_SECONDS, int(known.history.start[0]))

@@ -5,10 +5,10 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from datetime import datetime
 
-from stepbid.bidding.bids.revisions import hash_of
+from stepbid.bidding.bids.revisions import Slot, hash_of
 from stepbid.bidding.market.auctions import in_words
 from stepbid.bidding.orders import policy, steps
-from stepbid.bidding.orders.events import TAKEN, Event, Events
+from stepbid.bidding.orders.events import TAKEN, Event, Events, of_portfolio
 from stepbid.bidding.orders.schedule import DueBid
 from stepbid.bidding.orders.status import (
     GRACE,
@@ -28,6 +28,14 @@ class Alert:
     due: DueBid | None = None
     occasion: object = None
     """Tells apart two alerts of one kind about one bid."""
+    portfolio: str | None = None
+    """If it is about a portfolio's results, and no one bid."""
+
+    @property
+    def slot(self) -> Slot | None:
+        if self.due:
+            return self.due.slot
+        return of_portfolio(self.portfolio) if self.portfolio else None
 
     @property
     def id(self) -> str:
@@ -36,13 +44,14 @@ class Alert:
     @property
     def fields(self) -> dict[str, str]:
         fields = {"alert": self.kind, "id": self.id}
+        if self.slot:
+            fields |= {key: str(value) for key, value in self.slot.parts.items()}
         if self.due:
-            fields |= {key: str(value) for key, value in self.due.slot._asdict().items()}
             fields["gate"] = self.due.gate.isoformat()
         return fields
 
     def __str__(self) -> str:
-        return f"{self.kind}: {f'{self.due.slot}: ' if self.due else ''}{self.message}"
+        return f"{self.kind}: {f'{self.slot}: ' if self.slot else ''}{self.message}"
 
 
 def new_alerts(due: DueBid, events: Events, now: datetime, stop: Event | None) -> list[Alert]:

@@ -8,6 +8,9 @@ from typing import Any, Literal, NamedTuple
 
 from stepbid.bidding.bids.expected import Expected
 from stepbid.bidding.bids.revisions import Slot, Summary
+from stepbid.bidding.errors import InvalidRequestError
+from stepbid.bidding.history.availability import Cap
+from stepbid.bidding.history.findings import during, in_brief
 
 Kind = Literal[
     # Making a bid
@@ -16,6 +19,8 @@ Kind = Literal[
     "unchanged",
     "failed",
     "checked",
+    "capped",
+    "unaffected",
     "exported",
     "unwritten",
     # People
@@ -24,6 +29,8 @@ Kind = Literal[
     "withdraw",
     "stopped",
     "resumed",
+    "outage",
+    "outage cancelled",
     # Talking to the other side
     "asking",
     "sending",
@@ -51,6 +58,25 @@ MAX_REASON = 1000
 
 DESK = Slot("", "", date(1970, 1, 1))
 """Where the events go that concern every bid."""
+
+
+def of_portfolio(name: str) -> Slot:
+    """Where the events go that concern all of one portfolio's bids."""
+    return DESK._replace(portfolio=name)
+
+
+class Caps(NamedTuple):
+    """What limits the MW in one auction's periods."""
+
+    spans: tuple[Cap, ...] = ()
+    unread: str = ""
+    """Why the source's availability is not known, if it is not."""
+    event: int | None = None
+    """The id of the one that recorded them."""
+
+    def __str__(self) -> str:
+        told = [f"{cap.mw:g} MW {during(cap.start, cap.end)}, by {cap.cause}" for cap in self.spans]
+        return self.unread or in_brief(told) or "no cap is left"
 
 
 class Intent(NamedTuple):
@@ -136,6 +162,12 @@ class Events:
         return in_time[-1] if in_time else None
 
     @cached_property
+    def caps(self) -> Caps:
+        if (last := self.last("capped")) is None:
+            return Caps()
+        return Caps(tuple(Cap(*each) for each in last.data["spans"]), last.data["unread"], last.id)
+
+    @cached_property
     def last_approval(self) -> Event | None:
         """Of the latest revision."""
         return self.latest and self.last("approved", revision=self.latest.revision)
@@ -199,3 +231,9 @@ class Events:
 def storable(text: str) -> str:
     """Half of a surrogate pair can arrive in JSON, and could then never be written out again."""
     return text.encode(errors="replace").decode()
+
+
+def reason_given(text: str) -> str:
+    if not 0 < len(text.strip()) <= MAX_REASON:
+        raise InvalidRequestError(f"give a reason, of at most {MAX_REASON:,} characters")
+    return storable(text.strip())

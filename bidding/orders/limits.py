@@ -8,14 +8,16 @@ from dataclasses import replace
 from decimal import Decimal
 
 from stepbid.bidding.bids.blocks import Bid, cleared_mw, greatest_cost, most_mwh
+from stepbid.bidding.bids.capping import cap_faults
 from stepbid.bidding.bids.revisions import Draft
 from stepbid.bidding.bids.rules import first_few, limit_faults
 from stepbid.bidding.orders.cross_check import tolerance_mw
+from stepbid.bidding.orders.events import Caps
 from stepbid.config.portfolio import Portfolio
 
 HOLDS = {
     *("limit", "exchange", "volume", "cost", "unusual", "sale", "empty"),
-    *("address", "renamed", "moved", "placeholder"),
+    *("address", "renamed", "moved", "outage", "availability", "placeholder"),
 }
 """Those that the check decides afresh each time. A revision keeps its others for good."""
 MARGIN = 1.5  # over the most that the load's history shows
@@ -23,14 +25,16 @@ MARGIN = 1.5  # over the most that the load's history shows
 Holds = Iterator[tuple[str, str]]
 
 
-def limit_holds(draft: Draft, bid: Bid, portfolio: Portfolio) -> dict[str, str]:
+def limit_holds(draft: Draft, bid: Bid, portfolio: Portfolio, caps: Caps) -> dict[str, str]:
     """`bid` is the draft's file, read back. `portfolio` has the limits as they now stand."""
     bid = replace(bid, portfolio=portfolio)
     holds = dict(_derived_limits(draft, bid)) | dict(_set_limits(draft, bid))
     holds |= _exchange_limits(bid)
+    holds |= _availability(draft, bid, caps)
     holds |= _sale_of_what_is_not_ours(draft, bid)
     is_on_a_position = bid.auction.is_intraday or any(r.position_mw for r in draft.periods)
-    if not any(bid.ladders) and not is_on_a_position and "position" not in draft.holds:
+    has_blocks = any(bid.ladders) or any(record.uncapped for record in draft.periods)
+    if not has_blocks and not is_on_a_position and "position" not in draft.holds:
         holds["empty"] = "it trades nothing at any price; check the unit of the load"
     return holds
 
@@ -51,6 +55,13 @@ def _set_limits(draft: Draft, bid: Bid) -> Holds:
             money = f"{total:,.0f} {bid.auction.rules.currency}"
             limit = f"max_daily_cost is {desk.max_daily_cost:,.0f}"
             yield "cost", f"at the worst prices the day could cost {money}, and {limit}"
+
+
+def _availability(draft: Draft, bid: Bid, caps: Caps) -> Holds:
+    if faults := list(cap_faults(bid, draft.periods, caps.spans)):
+        yield "outage", first_few(faults)
+    if caps.unread:
+        yield "availability", caps.unread
 
 
 def _derived_limits(draft: Draft, bid: Bid) -> Holds:

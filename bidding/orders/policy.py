@@ -1,6 +1,6 @@
 """What should happen next to a bid. Each rule is a function of its events and the time."""
 
-from datetime import datetime
+from datetime import datetime, timedelta
 
 from stepbid.bidding.bids.holds import NEVER_SENT, ONLY_IF_APPROVED
 from stepbid.bidding.history.findings import WRONG_HISTORY
@@ -10,15 +10,17 @@ from stepbid.bidding.orders.schedule import DueBid
 
 UNDECIDED = "nobody decided by the deadline"
 _SAME_ORDER = "content", "position", "limits"
+_CAPPING_TAKES = timedelta(minutes=1)
 
 
 def last_check(due: DueBid, events: Events, revision: int | None) -> Event | None:
-    """When the revision last passed through the limits, under the settings that now stand."""
+    """When the revision was last checked, under the settings and the caps that now stand."""
     (drafted,) = events.all("drafted", revision=revision)
     for event in reversed(events.all("drafted", "unchanged", "checked", revision=revision)):
         # A refit that changes nothing has checked the same order again.
         is_same = all(event.data.get(k) == drafted.data.get(k) for k in _SAME_ORDER)
-        if event.data.get("limits") == due.limits_key and (is_same or event.kind == "checked"):
+        under = event.data.get("limits"), event.data.get("caps")
+        if under == (due.limits_key, events.caps.event) and (is_same or event.kind == "checked"):
             return event
     return None
 
@@ -213,8 +215,18 @@ def needs_fit(due: DueBid, events: Events, now: datetime) -> bool:
     return bool(curable) and now >= due.retry(end.at, failures, first=15, longest=300)
 
 
+def needs_capping(due: DueBid, events: Events, now: datetime) -> bool:
+    """Whether the caps have changed since the latest revision was made."""
+    if events.latest is None or now >= due.gate or due.retired or ended_by(events):
+        return False
+    newest = events.last("drafted", "unaffected", revision=events.latest.revision)
+    return newest is not None and newest.data.get("caps") != events.caps.event
+
+
 def is_being_refitted(due: DueBid, events: Events, now: datetime) -> bool:
-    """Whether the schedule is about to answer a change of the settings with a new revision."""
+    """Whether a change of the settings or the caps is about to get a new revision."""
+    if needs_capping(due, events, now) and now < events.all("capped")[-1].at + _CAPPING_TAKES:
+        return True
     end, checked = last_fit(due, events), events.last("checked")
     if checked is None or (end and end.id > checked.id):
         return False

@@ -2,10 +2,11 @@
 
 import math
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
 from datetime import date
 from decimal import Decimal
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -17,14 +18,16 @@ from stepbid.bidding.bids.residual import blocks_for, to_trade
 from stepbid.bidding.bids.rules import require_biddable
 from stepbid.bidding.errors import TooLittleHistoryError
 from stepbid.bidding.history.archive import Archive
-from stepbid.bidding.history.inputs import read_inputs, total
+from stepbid.bidding.history.inputs import read_inputs
 from stepbid.bidding.history.intraday_prices import believable
-from stepbid.bidding.history.readings import HOUR, NOTHING, Readings
+from stepbid.bidding.history.pool import memberships, summed
+from stepbid.bidding.history.readings import HOUR, Readings
 from stepbid.bidding.history.screening import screen
 from stepbid.bidding.market.auctions import DAY, Auction, auction_under, auctions_on
+from stepbid.bidding.market.calendar import Calendar
 from stepbid.bidding.models.choice import ModelChoice
 from stepbid.bidding.models.responses import Memory
-from stepbid.bidding.scoring.scores import before_refit
+from stepbid.bidding.scoring.scores import before_refit, unit_costs
 from stepbid.config.markets import Market, rules_of
 from stepbid.config.portfolio import Portfolio
 from stepbid.solver.arrays import Floats
@@ -55,11 +58,17 @@ class Subject:
         name = self.intraday
         return auctions_on(day, self.portfolio.market, self.market)[name] if name else None
 
-    def screened(self) -> tuple[Readings, Readings]:
-        """All the prices and the load, less what is surely wrong."""
-        rules = rules_of(self.market, date.max)
-        prices, meters, _ = screen(self.archive.day_ahead, self.archive.meters, rules)
-        return prices, total(list(meters.values()))
+    def meters_on(self, day: date) -> tuple[str, ...]:
+        members = memberships(self.archive, self.portfolio)
+        return tuple(each.key for each in members if each.covers(day))
+
+    def screened(self, keys: Collection[str] | None = None) -> tuple[Readings, Readings]:
+        """All the prices and the load of these meters, or of all, less what is surely wrong."""
+        rules, every = rules_of(self.market, date.max), self.archive.meters
+        meters = {key: every[key] for key in (every if keys is None else keys) if len(every[key])}
+        prices, meters, _ = screen(self.archive.day_ahead, meters, rules)
+        calendar, share = Calendar.of(self.portfolio, rules), self.portfolio.max_estimated_share
+        return prices, summed(meters, prices, calendar, share).load
 
     def intraday_prices(self) -> Readings:
         rules = rules_of(self.market, date.max, self.intraday or "day-ahead")
@@ -83,11 +92,11 @@ class Span(NamedTuple):
 
 def walk(span: Span) -> tuple[list[pd.DataFrame], Counter[str]]:
     subject, tables, fallbacks = span.subject, [], Counter[str]()
-    (prices, load), intraday_prices = subject.screened(), subject.intraday_prices()
+    screened, intraday_prices = lru_cache(1)(subject.screened), subject.intraday_prices()
     memory: Memory = {}
     for day in span.days:
         auction, refit = subject.auction(day), subject.refit(day)
-        columns = _what_happened(subject, auction, prices, load)
+        columns = _what_happened(subject, auction, *screened(subject.meters_on(day)))
         if not (scored := np.isfinite(columns["price"] + columns["load_mw"])).any():
             continue
         if refit:
@@ -120,14 +129,8 @@ def _what_happened(
     start, end = auction.edges
     near = periods[0].start - DAY, periods[-1].end + DAY
     price = prices.between(*near).mean_over(start, end)
-
-    def imbalance_price(kind: str) -> Floats:
-        series = archive.imbalance.get(kind) or archive.imbalance.get("single", NOTHING)
-        return series.between(*near).mean_over(start, end)
-
-    short, long = imbalance_price("up") - price, price - imbalance_price("down")
-    if portfolio.short_cost and portfolio.long_cost:
-        short[:], long[:] = portfolio.short_cost, portfolio.long_cost
+    imbalance = {kind: series.between(*near) for kind, series in archive.imbalance.items()}
+    short, long = unit_costs(portfolio, imbalance, price, start, end)
     return {
         "hours": (end - start) / HOUR,
         "price": price,

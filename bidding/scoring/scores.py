@@ -1,13 +1,15 @@
 """What each model's bids would have cost, against the flat bid."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from datetime import date
 
 import numpy as np
 import pandas as pd
 
-from stepbid.solver.arrays import Floats
+from stepbid.bidding.history.readings import NOTHING, Readings
+from stepbid.config.portfolio import Strategy
+from stepbid.solver.arrays import Floats, Ints
 
 REFERENCE = "flat"
 _BLOCK_DAYS = 7  # errors run in spells, so days are taken a week at a time
@@ -45,6 +47,19 @@ class Refit:
     traded_mwh: float
     imbalance_mwh: Total
     cost: Total | None
+
+
+def unit_costs(
+    strategy: Strategy, imbalance: Mapping[str, Readings], price: Floats, start: Ints, end: Ints
+) -> tuple[Floats, Floats]:
+    """Of a MWh short and of a MWh long, over the day-ahead price. NaN where it is not known."""
+    if strategy.short_cost and strategy.long_cost:
+        return np.full(len(price), strategy.short_cost), np.full(len(price), strategy.long_cost)
+    up, down = (
+        (imbalance.get(kind) or imbalance.get("single", NOTHING)).mean_over(start, end)
+        for kind in ("up", "down")
+    )
+    return up - price, price - down
 
 
 def imbalance_mwh(periods: pd.DataFrame, model: str) -> "pd.Series[float]":

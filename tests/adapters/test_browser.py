@@ -2,14 +2,15 @@
 
 import json
 import shutil
-from datetime import UTC, datetime
+from datetime import UTC, datetime, timedelta
 from pathlib import Path
 
+import pandas as pd
 import pytest
 from playwright.sync_api import expect, sync_playwright
 
-from tests.desks import simulated, write_platform
-from tests.floor import PASSWORD
+from tests.desks import execute, simulated, write_platform
+from tests.floor import PASSWORD, wait_until
 
 CHROMIUM = next(
     filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None
@@ -112,6 +113,64 @@ def test_the_long_day_names_its_repeated_hour_and_every_page_fits_a_phone(floor,
         "13: 02:00–02:15 CET (second time)",
     )
     report = next(floor.folder.glob("bids/*/*.html")).as_uri()
-    for url in (*(floor.url + path for path in ("/", "/revisions/1", "/audit", "/closed")), report):
+    for url in (
+        *(floor.url + path for path in ("/", "/revisions/1", "/audit", "/closed", "/outages")),
+        report,
+    ):
         page.goto(url)
         assert page.evaluate("document.documentElement.scrollWidth") <= 375, url
+
+
+def test_a_trader_reads_the_results_and_takes_a_day_to_the_back_office(floor, page):
+    floor.now -= timedelta(days=4)
+    floor.open_review(
+        review="on-warning", transport=None, short_cost=30, long_cost=10, quantile="mean"
+    )
+    execute(floor.platform, "DELETE FROM loads WHERE ts LIKE '2026-12-20 1%'")
+    for _ in range(4):
+        floor.tick(days=1)
+    log_in(page, floor)
+    page.get_by_role("link", name="Results").click()
+    expect(page.get_by_role("heading", level=1)).to_contain_text("pumps, 2026-12-18 to 2026-12-20")
+    expect(page.get_by_label("By day")).to_contain_text("incomplete: no load in 40 of 96 periods")
+    for chart in "Bought against used", "Saved so far":
+        assert page.get_by_role("img", name=chart).locator(".bought").bounding_box()["width"] > 900
+
+    page.get_by_label("By day").get_by_role("link", name="Sat 2026-12-19").click()
+    used = floor.history.set_index("time").load["2026-12-18T23:00Z":"2026-12-19T22:00Z"].sum()
+    expect(page.get_by_label("Figures")).to_contain_text(f"Used{used:.1f} MWh")
+    expect(page.get_by_label("The worst periods").get_by_role("link")).to_have_count(10)
+    with page.expect_download() as download:
+        page.get_by_role("button", name="CSV").click()
+    assert pd.read_csv(download.value.path()).used_mw.sum() / 4 == pytest.approx(used)
+    page.set_viewport_size({"width": 375, "height": 700})
+    assert page.evaluate("document.documentElement.scrollWidth") <= 375
+
+
+def test_an_operator_enters_an_outage_and_cancels_it(floor, page):
+    def most_mw():
+        return floor.live_orders[0]["curves"][30]["curvePoints"][0]["volume"]
+
+    log_in(page, floor.open_review(review="on-warning"))
+    page.get_by_role("link", name="Outages").click()
+    form = page.get_by_role("form", name="Enter an outage")
+    typed = {
+        "Start": "2026-12-22 06:00",
+        "End": "2026-12-22 05:00",
+        "The most": "3",
+        "Reason": "<b>",
+    }
+    for label, text in typed.items():
+        form.get_by_label(label).fill(text)
+    form.get_by_role("button").click()
+    expect(page.get_by_role("alert")).to_contain_text("must end after it starts")
+    form.get_by_label("End").fill("2026-12-22 10:00")
+    form.get_by_role("button").click()
+    expect(page.get_by_label("Outages")).to_contain_text("anna: <b>")
+    wait_until(lambda: most_mw() == 3)
+
+    page.get_by_label("Why to cancel").fill("put off")
+    page.get_by_role("button", name="Cancel").click()
+    wait_until(lambda: most_mw() > 25)
+    page.get_by_role("link", name="Audit trail").click()
+    expect(page.get_by_role("row").filter(has_text="outage cancelled")).to_contain_text("put off")

@@ -13,17 +13,21 @@ from lxml import html
 from openapi_spec_validator import validate
 
 from stepbid.adapters.reports.html import amount
-from stepbid.adapters.web import api, pages
+from stepbid.adapters.web import api, outages, pages, results
 from tests.floor import PASSWORD, asgi_server, wait_until
 
 NASTY = "<script>alert(1)</script>"
 ACTIONS = "approve", "reject", "withdraw", "adjust", "reopen"
 ROUTES = [
-    (method, path.format(number=1, suffix="blocks.csv", action=action))
-    for route in (*api.router.routes, *pages.router.routes)
+    (method, prefix + route.path.format(number=1, suffix="blocks.csv", action=action))
+    for prefix, routers in (
+        ("/api", (api.router, results.api, outages.api)),
+        ("", (pages.router, results.pages, outages.pages)),
+    )
+    for router in routers
+    for route in router.routes
     for method in route.methods
-    for path in [route.path]
-    for action in (ACTIONS if "{action}" in path else [""])
+    for action in (ACTIONS if "{action}" in route.path else [""])
 ]
 
 
@@ -48,7 +52,7 @@ def logged_in(floor, name="anna"):
 def test_every_route_refuses_a_stranger_and_every_change_a_viewer(floor):
     floor.open_review()
     before, viewer = floor.events(), logged_in(floor, "vic")
-    assert len(ROUTES) == 28
+    assert len(ROUTES) == 38
     for method, path in ROUTES:
         is_page = method == "GET" and not path.startswith("/api")
         for stranger in client(floor), client(floor, "no such token"):

@@ -1,11 +1,14 @@
 from collections import Counter
+from zoneinfo import ZoneInfo
 
 import numpy as np
 import pytest
 
 from stepbid.bidding.errors import ConflictingReadingsError, SourceError
-from stepbid.bidding.history.inputs import align, total
-from stepbid.bidding.history.readings import from_rows
+from stepbid.bidding.history.inputs import align
+from stepbid.bidding.history.pool import summed
+from stepbid.bidding.history.readings import NOTHING, from_rows
+from stepbid.bidding.market.calendar import Calendar
 from stepbid.config.databases import LoadMapping, PriceMapping
 from stepbid.solver import fit_curve
 
@@ -76,6 +79,10 @@ def test_lost_and_stray_rows_never_change_the_mw(stamps, declared):
 
 def test_a_placeholder_of_impossible_size_is_left_out():
     assert series(range(3), [5, 3.4e38, 6]).left_out == {"of an impossible size": 1}
+
+
+def total(meters):
+    return summed(dict(enumerate(meters)), NOTHING, Calendar(ZoneInfo("UTC")), 0.05).load
 
 
 def test_half_a_sum_is_left_out():
