@@ -8,6 +8,7 @@ import sqlite3
 import sys
 from datetime import UTC, date, datetime, timedelta
 from decimal import Decimal
+from functools import partial
 from importlib.resources import files
 from pathlib import Path
 from shutil import which
@@ -15,8 +16,9 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from stepbid.adapters.cli.results import say_results
 from stepbid.adapters.cli.run import bid_and_report
-from stepbid.adapters.cli.terminal import say, say_table, shortest, tell
+from stepbid.adapters.cli.terminal import progress_bar, say, say_table, shortest, tell
 
 if TYPE_CHECKING:
     from stepbid.bidding.bids.revisions import Draft, Revision
@@ -58,6 +60,11 @@ def demo(
         tell(f"\n{now:%H:%M}. {news}\n", "bold")
         _, refit = _trade("ida1", now, portfolio, rules)
         _show_bid(refit.draft, "MW bought (+) or sold (−) on top of that")
+    tell(
+        "\nAnd the month before, bid day-ahead without sending, against what was then used.\n",
+        "bold",
+    )
+    _show_results(config, now, today)
 
     program = "stepbid" if which("stepbid") else shlex.quote(str(shortest(Path(sys.argv[0]))))
     tell("\nEach file has a report beside it, to open in a browser:", "bold")
@@ -70,6 +77,7 @@ def demo(
     tell(f"  {program} serve --config {config}")
     tell("\nNext:", "bold")
     tell(f"  {program} check --config {config}   # see the data behind this bid")
+    tell(f"  {program} results --config {config} --html results.html   # each day, with plots")
     month_ago = today - timedelta(days=30)
     tell(f"  {program} backtest --config {config} --from {month_ago} --html report.html")
     option = f" --market {market}" * (market != _USUAL["market"])
@@ -100,6 +108,20 @@ def _trade(
         if any(bid["error"] for bid in bids):
             raise typer.Exit(1)
         return config, wiring.store.load(bids[0]["revision"])
+
+
+def _show_results(config: Path, now: datetime, today: date) -> None:
+    from stepbid.adapters.demo.month import DAYS, bid_last_month
+    from stepbid.adapters.reports.results_view import ResultsView
+    from stepbid.adapters.wiring import Wiring
+    from stepbid.bidding.desk.results import periods_of, read_results
+
+    with Wiring(config, clock=lambda: now.astimezone(UTC)) as wiring:
+        with progress_bar("bidding a simulated month") as on_day:
+            bid_last_month(wiring.desk, today, on_day)
+        results = read_results(wiring.desk, today - timedelta(DAYS), None, None)
+        view = ResultsView(results, partial(periods_of, wiring.desk))
+        say_results(view, [view.by_month])
 
 
 def _lay_out(now: datetime, portfolio: dict[str, object], rules: Rules) -> Path:

@@ -15,7 +15,8 @@ DAYS = 150
 _SCHEMA = """
 DROP TABLE IF EXISTS nodal_prices;
 DROP TABLE IF EXISTS metered_load;
-CREATE TABLE nodal_prices (node TEXT, ts TEXT, lmp REAL, PRIMARY KEY (node, ts));
+CREATE TABLE nodal_prices (node TEXT, ts TEXT, lmp REAL, up REAL, down REAL,
+                           PRIMARY KEY (node, ts));
 CREATE TABLE metered_load (meter TEXT, ts TEXT, mw REAL, PRIMARY KEY (meter, ts));
 """
 
@@ -30,14 +31,19 @@ def write_platform(path: Path, now: datetime, rules: Rules, node: str) -> None:
         clock = [period.start.astimezone(zone) for period in periods]
         price, meters = _simulate(day, np.array([t.hour + t.minute / 60 for t in clock]))
         price = (rules.price_scale * price).clip(float(rules.price_floor), float(rules.price_cap))
+        # Being short costs more than being long, as it mostly does.
+        spreads = np.random.default_rng(day.toordinal()).exponential((30, 15), (len(periods), 2))
+        all_three = (
+            price[:, None] + rules.price_scale * np.insert(spreads * (1, -1), 0, 0, axis=1)
+        ).round(2)
         for n, period in enumerate(periods):
             stamp = f"{period.start:%Y-%m-%d %H:%M:%S}"
-            prices.append((node, stamp, round(price[n], 2)))
+            prices.append((node, stamp, *all_three[n]))
             if period.end <= now:
                 loads += [(meter, stamp, mw[n]) for meter, mw in meters.items()]
     with closing(sqlite3.connect(path)) as database, database:
         database.executescript(_SCHEMA)
-        database.executemany("INSERT INTO nodal_prices VALUES (?, ?, ?)", prices)
+        database.executemany("INSERT INTO nodal_prices VALUES (?, ?, ?, ?, ?)", prices)
         database.executemany("INSERT INTO metered_load VALUES (?, ?, ?)", loads)
 
 

@@ -23,6 +23,15 @@ def test_the_demo_bids_for_tomorrow_and_can_be_run_again(stepbid):
     assert len(json.loads(Path(order).read_text())["curves"]) >= 92
     assert len(json.loads(Path("stepbid-demo/practice-exchange.json").read_text())) == 2
     assert stepbid("check", "--config", "stepbid-demo/stepbid.toml").code == 0
+    assert "less than a flat bid's" in result.out
+    (month,) = json.loads(stepbid("results", "-c", "stepbid-demo/stepbid.toml", "--json").out)[
+        "portfolios"
+    ]
+    assert (month["days"], month["incomplete_days"], month["operators_saved_cost"] < 0) == (
+        30,
+        0,
+        True,
+    )
 
 
 def test_the_demo_leaves_someone_elses_folder_alone(stepbid):
