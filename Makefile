@@ -22,7 +22,7 @@ lint: .venv/has-dev $(LINKED)
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
-bench: .venv/has-bench $(LINKED)
+bench: .venv/has-bench .venv/has-dev $(LINKED)
 	$(BIN)/python -m benchmarks.solver
 	$(BIN)/python -m benchmarks.runs
 	$(BIN)/python -m benchmarks.bids
@@ -32,6 +32,8 @@ bench: .venv/has-bench $(LINKED)
 	$(BIN)/python -m benchmarks.reconciling
 	$(BIN)/python -m benchmarks.review
 	$(BIN)/python -m benchmarks.importing
+	$(BIN)/python -m benchmarks.results
+	$(BIN)/python -m benchmarks.pool
 
 paper: .venv/has-postgres $(LINKED)
 	$(BIN)/python -m benchmarks.paper

@@ -7,7 +7,7 @@ import pytest
 import typer
 
 from stepbid.adapters.cli.app import app
-from stepbid.config import databases, service, transports
+from stepbid.config import databases, meters, service, transports
 from stepbid.config.markets import Area, Rules, built_in, rules_of
 from stepbid.config.portfolio import Methods, Portfolio
 from stepbid.config.section import Plugin, Section
@@ -21,6 +21,8 @@ TOML = [block for page in PAGES.values() for block in re.findall(r"```toml\n(.*?
 REFERENCE = {
     Settings: "The sections",
     Portfolio: "`[[portfolios]]`",
+    meters.Membership: "A dated meter",
+    meters.MeterQuery: "Meters from a query",
     databases.Source: "`[sources.NAME]`",
     databases.Mapping: "A mapping",
     databases.LoadMapping: "Of loads or positions",
