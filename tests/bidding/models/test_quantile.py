@@ -36,7 +36,16 @@ def test_few_days_draw_it_toward_the_median():
     assert estimate_quantile(NOTHING, NOTHING, NOTHING)[0] == 0.5
 
 
-def test_east_denmarks_two_years():
+def test_a_difference_that_may_be_chance_leaves_the_median():
+    spells = np.random.default_rng(0).exponential(10, (2, 40, 90)).repeat(24, axis=-1)
+    assert {estimate(short, long, days=90) for short, long in zip(*spells, strict=True)} == {0.5}
+    clear = [estimate(3 * short, long, days=90) for short, long in zip(*spells, strict=True)]
+    assert 0.65 < np.median(clear) < 0.75
+
+
+def test_east_denmarks_two_years_barely_lean():
     table = public_data.table("series/dk2_imbalance_prices_2019_2020.csv")
     series = (readings(table["time"], table[name]) for name in ("price", "price_up", "price_down"))
-    assert estimate_quantile(*series)[0] == pytest.approx(0.54, abs=0.005)
+    quantile, reason = estimate_quantile(*series)
+    assert 0.5 <= quantile < 0.54
+    assert "short cost 6.1" in reason
