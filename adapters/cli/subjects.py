@@ -21,8 +21,8 @@ from stepbid.config import markets
 from stepbid.config.mistakes import describe, one_of
 from stepbid.config.portfolio import Portfolio
 
-# With no market there is no grid, so these only make the rules whole.
-_NO_MARKET = {"tick": 1, "lot": 1, "price_floor": 0, "price_cap": 1, "max_blocks": 1000}
+# With no market there is no grid, and the limits only tell a price of 99.99 from a placeholder.
+_NO_MARKET = {"tick": 1, "lot": 1, "price_floor": -600, "price_cap": 5000, "max_blocks": 1000}
 _INTRADAY = {
     "ida1": {"gate": time(15)},
     "ida2": {"gate": time(22)},
