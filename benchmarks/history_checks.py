@@ -163,7 +163,7 @@ def main() -> None:
     times = [(model, *cost(model)) for model in ("auto", "similar", "pooled")]
     show("What the checks add to a run", ("Model", "The run", "The checks", "Added"), times)
 
-    for model, window in ("auto", "438 days"), ("similar", "90 days"):
+    for model, window in ("auto", "449 days"), ("similar", "90 days"):
         rows = []
         for load in loads:
             days, held, once, rules = false_alarms(load, model)

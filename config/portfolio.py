@@ -16,7 +16,7 @@ Share = Annotated[float, Field(gt=0, lt=1)]
 Positive = Annotated[float, Field(gt=0)]
 
 RECORD_DAYS = 28  # on which models are judged
-_LAGS_DAYS = 45  # that a model reads before its first day, for weekly means and the like
+_LAGS_DAYS = 56  # that a model reads before its first day, for weekly means and the like
 
 
 class Methods(Section):

@@ -1,137 +1,188 @@
 """Responses to price that are learned from a year of days."""
 
+import json
+import zlib
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Sequence
 from functools import cache
 from typing import Any
 
 import numpy as np
 
-from stepbid.bidding.models.profiles import Profiles, before, daily_mean, stacked, weekly_mean
+from stepbid.bidding.models import trees
+from stepbid.bidding.models.context import Context
+from stepbid.bidding.models.tables import daily_mean, filled, rank, weekly_mean
 from stepbid.solver.arrays import Floats
 
-HALF_LIFE_DAYS = 90
-_MOST_ROWS = 18_000  # of a year's quarter-hours, every other one says as much as all
+HALF_LIFE_DAYS = 180
+_MOST_ROWS = 9_000  # of a year's quarter-hours, one in each hour says as much as all
+_RIDGE = 30  # in rows
 
-Predictor = Callable[[Floats], Floats]
+Trained = bytes
+"""Compressed JSON. It can be stored, and reading it runs no code."""
 
 
 class Regression(ABC):
-    """A design of price columns, and of others that are known at the gate."""
+    """The load less a base, from columns that rise with the price, and others."""
 
-    def __init__(self, profiles: Profiles, features: Sequence[str]) -> None:
-        self._profiles = profiles
-        self._references = stacked(self._price_references())
-        self._others = stacked(self._other_columns([profiles.features[name] for name in features]))
+    def __init__(self, context: Context) -> None:
+        self._context, self._profiles = context, context.profiles
+        self._others = [np.broadcast_to(c, self._profiles.load.shape) for c in self._columns()]
 
-    def train(self, rows: slice) -> Predictor:
-        load = self._profiles.load[rows]
-        design = self._design(rows, self._profiles.price[rows, :, None])[:, :, 0]
+    def train(self, rows: slice) -> Trained:
+        p = self._profiles
+        load, slot = (p.load - self._base())[rows], self._context.slot
         age_days = np.arange(len(load))[::-1, None]
-        usable = np.isfinite(load) & np.isfinite(self._profiles.week_load[rows])
-        usable &= np.isfinite(design[..., 0])
-        usable &= (age_days + np.arange(load.shape[1])) % -(-usable.sum() // _MOST_ROWS) == 0
+        usable = np.isfinite(load + (p.week_load + p.price + p.week_price)[rows])
+        usable &= slot >= p.first_slot
+        usable &= (age_days + slot) % max(-(-usable.sum() // _MOST_ROWS), 1) == 0
         weight = np.broadcast_to(0.5 ** (age_days / HALF_LIFE_DAYS), load.shape)
-        return self._fit(design[usable], load[usable], weight[usable])
 
-    def respond(self, predictor: Predictor, rows: slice, prices: Floats) -> Floats:
+        prices = [each[usable, 0] for each in self._price_columns(rows, p.price[rows, :, None])]
+        design = np.column_stack((*prices, *(each[rows][usable] for each in self._others)))
+        model = self._fit(design, load[usable], weight[usable], len(prices))
+        return zlib.compress(json.dumps(model).encode(), 1)
+
+    def respond(self, trained: Trained, rows: slice, prices: Floats) -> Floats:
         """The load at `prices`, which broadcast to days × slots × prices."""
-        design = self._design(rows, prices)
-        return predictor(design.reshape(-1, design.shape[-1])).reshape(design.shape[:-1])
+        base = self._base()[rows, :, None]
+        prices = np.broadcast_to(prices, np.broadcast_shapes(base.shape, prices.shape))
+        others = (each[rows, :, None] for each in self._others)
+        design = np.stack(np.broadcast_arrays(*self._price_columns(rows, prices), *others), -1)
+        model = json.loads(zlib.decompress(trained))
+        return base + self._predict(model, design.reshape(prices.size, -1)).reshape(prices.shape)
 
-    def _design(self, rows: slice, prices: Floats) -> Floats:
-        relative = prices[..., None] - self._references[rows, :, None]
-        others = self._others[rows, :, None]
-        others = np.broadcast_to(others, (*relative.shape[:-1], others.shape[-1]))
-        return np.concatenate((relative, others), axis=-1)
-
-    @abstractmethod
-    def _price_references(self) -> list[Floats]:
-        """The price enters once for each, less that reference."""
+    def _base(self) -> Floats:
+        return self._profiles.week_load
 
     @abstractmethod
-    def _other_columns(self, features: list[Floats]) -> list[Any]: ...
+    def _price_columns(self, rows: slice, prices: Floats) -> list[Floats]:
+        """The load may only fall as any of them rises, since a bid must."""
 
     @abstractmethod
-    def _fit(self, design: Floats, load: Floats, weight: Floats) -> Predictor: ...
+    def _columns(self) -> list[Any]: ...
+
+    @abstractmethod
+    def _fit(self, design: Floats, load: Floats, weight: Floats, price_columns: int) -> Any: ...
+
+    @abstractmethod
+    def _predict(self, model: Any, design: Floats) -> Floats: ...
 
 
 class Boosted(Regression):
-    """Trees that never raise the load with the price, or with the price against recent ones."""
+    """Trees that learn the load itself. They suit one that is off, or else at a set level."""
 
-    def _price_references(self) -> list[Floats]:
-        p = self._profiles
-        return [
-            np.zeros_like(p.price),
-            daily_mean(p.week_price),
-            daily_mean(p.newest_price),
-            p.week_price,
-            p.newest_price,
+    def _base(self) -> Floats:
+        return np.zeros_like(self._profiles.load)
+
+    def _price_unit(self) -> Floats:
+        return np.ones_like(self._context.spread)
+
+    def _price_columns(self, rows: slice, prices: Floats) -> list[Floats]:
+        c, unit = self._context, self._price_unit()[rows, :, None]
+        above = [(prices - each[rows, :, None]) / unit for each in c.price_references]
+        return [prices, *above, *(rank(prices, each[rows]) for each in c.ranked_among)]
+
+    def _columns(self) -> list[Any]:
+        c, p, unit = self._context, self._profiles, self._price_unit()
+        yesterday = daily_mean(p.newest_price)
+        prices = [
+            p.newest_price - yesterday,
+            p.week_price - c.usual_price,
+            yesterday - c.usual_price,
         ]
+        if p.knows_the_day and p.has_intraday_prices:  # part of the load may follow it, too
+            prices += [p.day_ahead - c.usual_price, p.day_ahead - daily_mean(p.day_ahead)]
+        calendar, news = [c.slot, c.weekday, c.day_off], [c.last_surprise, c.day_surprise]
+        return [*calendar, *news, *(each / unit for each in prices), *self._loads(), *c.features]
 
-    def _other_columns(self, features: list[Floats]) -> list[Any]:
-        p = self._profiles
-        calendar = [np.arange(p.slots)[None, :], (p.days % 7)[:, None], p.day_off[:, None]]
-        loads = [p.newest_load, p.last_week_load, p.week_load, p.like_days_load]
-        return [*calendar, *loads, daily_mean(p.newest_load), daily_mean(p.week_load), *features]
+    def _loads(self) -> list[Floats]:
+        c, week = self._context, self._profiles.week_load
+        return [*_recent_loads(c), week, daily_mean(c.newest_load), daily_mean(week)]
 
-    def _fit(self, design: Floats, load: Floats, weight: Floats) -> Predictor:
-        from sklearn.ensemble import HistGradientBoostingRegressor
+    def _fit(self, design: Floats, load: Floats, weight: Floats, price_columns: int) -> Any:
+        # Our own columns repeat each other, so half will do. Nothing stands in for a feature.
+        return trees.grow(design, load, weight, price_columns, 1 if self._context.features else 0.5)
 
-        prices = self._references.shape[-1]
-        trees = HistGradientBoostingRegressor(
-            learning_rate=0.08,
-            max_iter=120,
-            max_leaf_nodes=15,
-            max_bins=63,
-            monotonic_cst=[-1] * prices + [0] * (design.shape[1] - prices),
-            early_stopping=False,
-            random_state=0,
-        )
-        # The trees stop splitting at a fixed gain, so give them loads of a known size.
-        centre, scale = load.mean(), load.std() or 1.0
-        design = np.where(np.isnan(design).all(axis=0), 0.0, design)
-        with _one_thread():
-            trees.fit(design, (load - centre) / scale, weight)
+    def _predict(self, model: Any, design: Floats) -> Floats:
+        return trees.predict(model, design)
 
-        def predict(design: Floats) -> Floats:
-            with _one_thread():
-                return np.asarray(centre + scale * trees.predict(design))
 
-        return predict
+class BoostedResidual(Boosted):
+    """Trees that learn how the load departs from the week's profile.
+
+    They see loads against that profile and prices against the week's spread, so what they learn
+    still holds in a season or a price crisis that they have not seen.
+    """
+
+    def _base(self) -> Floats:
+        return self._profiles.week_load
+
+    def _price_unit(self) -> Floats:
+        return self._context.spread
+
+    def _loads(self) -> list[Floats]:
+        c, week = self._context, self._profiles.week_load
+        apart = [each - week for each in _recent_loads(c)]
+        shape = week / (daily_mean(np.abs(week)) + 1e-12)
+        return [*apart, shape, daily_mean(apart[0]), *_feature_changes(c)]
 
 
 class Linear(Regression):
-    """The week's profile, corrected in proportion to how far other things are from theirs.
+    """The week's profile, corrected in proportion to how far other things are from theirs."""
 
-    Unlike trees, it follows a load into a season that it has not seen.
-    """
+    def _price_columns(self, rows: slice, prices: Floats) -> list[Floats]:
+        c, p = self._context, self._profiles
+        references = [p.week_price, p.newest_price, self._metered_week]
+        if p.knows_the_day:
+            references.append(daily_mean(p.day_ahead) + p.week_price - c.usual_price)
+            references += [p.day_ahead] * p.has_intraday_prices
+        return [prices - each[rows, :, None] for each in references]
 
-    def _price_references(self) -> list[Floats]:
-        return [self._profiles.week_price, self._profiles.newest_price]
+    def _columns(self) -> list[Any]:
+        c, week = self._context, self._profiles.week_load
+        self._metered_week = weekly_mean(c.metered_price)
+        apart = [each - week for each in _recent_loads(c)]
+        beside = (np.roll(week, 1, axis=1) + np.roll(week, -1, axis=1)) / 2 - week
+        if_alike = c.is_like_newest * (c.newest_load - c.like_days_load)
+        by_slot = [if_alike, c.newest_beyond_its_like, filled(c.metered_price) - self._metered_week]
+        hours_in = (c.slot - self._profiles.first_slot).clip(0) / self._profiles.slots_an_hour
+        news = [c.last_surprise, c.last_surprise * np.exp(-hours_in / 8)]
+        daily = [daily_mean(each) for each in (apart[0], *by_slot)]
+        return [*apart, beside, *by_slot, *daily, *news, *_feature_changes(c)]
 
-    def _other_columns(self, features: list[Floats]) -> list[Any]:
-        p = self._profiles
-        loads = [load - p.week_load for load in (p.newest_load, p.last_week_load, p.like_days_load)]
-        surprises = [each - weekly_mean(before(each, p.load_lag)) for each in features]
-        newest = [
-            before(each, p.load_lag) - weekly_mean(before(each, p.load_lag)) for each in features
-        ]
-        return [*loads, daily_mean(loads[0]), *surprises, *newest, p.week_load]
-
-    def _fit(self, design: Floats, load: Floats, weight: Floats) -> Predictor:
+    def _fit(self, design: Floats, load: Floats, weight: Floats, price_columns: int) -> Any:
+        """Huber's loss, by reweighted least squares. A ridge, as the columns repeat each other."""
         from scipy.optimize import lsq_linear
 
-        columns, root = np.nan_to_num(design[:, :-1]), np.sqrt(weight)
-        scale = np.sqrt(np.mean(columns**2, axis=0)) + 1e-12
-        width = columns.shape[1]
-        upper = np.where(np.arange(width) < self._references.shape[-1], 0, np.inf)
+        design, width = np.nan_to_num(design), design.shape[1]
+        scale = np.sqrt(np.mean(design**2, axis=0)) + 1e-12
+        design, trust = design / scale, weight
+        upper = np.where(np.arange(width) < price_columns, 0, np.inf)
         with _one_thread():
-            # A little ridge, since the columns may repeat each other.
-            matrix = np.vstack((columns / scale * root[:, None], np.eye(width)))
-            target = np.append((load - design[:, -1]) * root, np.zeros(width))
-            slopes = lsq_linear(matrix, target, (-np.inf, upper), "bvls").x / scale
-        return lambda design: design[:, -1] + (np.nan_to_num(design[:, :-1]) * slopes).sum(axis=1)
+            for _ in range(3):
+                ridge = min(_RIDGE, len(load) / 100) * np.eye(width)
+                root = np.linalg.cholesky(design.T @ (design * trust[:, None]) + ridge)
+                target = np.linalg.solve(root, design.T @ (trust * load))
+                slopes = lsq_linear(root.T, target, (-np.inf, upper), "bvls").x
+                miss = np.abs(load - design @ slopes)
+                trust = weight / np.maximum(miss / (miss.mean() or 1), 0.5)
+        return (slopes / scale).tolist()
+
+    def _predict(self, model: Any, design: Floats) -> Floats:
+        return np.asarray((np.nan_to_num(design) * model).sum(axis=1))
+
+
+def _recent_loads(c: Context) -> list[Floats]:
+    return [c.newest_load, c.last_week_load, c.like_days_load, c.month_load, c.median_load]
+
+
+def _feature_changes(c: Context) -> list[Floats]:
+    """Each feature against the week that the load's profile is of: on the day, and when metered."""
+    changes = []
+    for feature in c.features:
+        week = weekly_mean(newest := c.profiles.newest(feature))
+        changes += [feature - week, newest - week]
+    return changes
 
 
 def _one_thread() -> Any:
@@ -141,7 +192,6 @@ def _one_thread() -> Any:
 
 @cache
 def _thread_pools() -> Any:
-    import sklearn.ensemble  # noqa: F401 (loads the libraries whose pools we look for)
     from threadpoolctl import ThreadpoolController
 
     return ThreadpoolController()

@@ -8,18 +8,20 @@ import numpy as np
 from stepbid.bidding.history.inputs import Inputs
 from stepbid.bidding.market.auctions import Auction
 from stepbid.bidding.market.calendar import Calendar
+from stepbid.bidding.models import trees
 from stepbid.bidding.models.blend import at_quantile, best_mix
 from stepbid.bidding.models.choice import ModelChoice
+from stepbid.bidding.models.neighbours import evened_out
+from stepbid.bidding.models.price_cells import PriceCells
 from stepbid.bidding.models.profiles import Profiles
-from stepbid.bidding.models.responses import Memory, Responses
+from stepbid.bidding.models.responses import LEARNED, Memory, Responses
 from stepbid.bidding.models.weighted import Observations, Similar, Timeline, pooled
 from stepbid.config.portfolio import Portfolio
 from stepbid.solver.arrays import Floats
 
 LEAST_RECORD_DAYS = 7
 LONGEST_LAG_DAYS = 21
-_PRICE_CELLS = 64
-_ANY_HOUR = 0.1  # a period's steps also serve prices seen only at other hours
+_INTRADAY_GAP = 0.15  # of the prices' standard deviation; assumed where none has been seen
 
 
 class Plan(NamedTuple):
@@ -48,34 +50,35 @@ def plan(
         return Plan(lambda _: pooled(recent), quantile, choice)
     if model != "similar":
         try:
-            cells = _PriceCells(recent.price, similar.weight)
+            published = known.prices.mean_over(*auction.edges)
+            is_out = np.isfinite(published) & auction.is_intraday
+            cells = PriceCells(recent.price, similar.weight, published[is_out])
             load, choice = _forecast(known, auction, portfolio, calendar, cells, quantile, memory)
         except _TooLittleError as lack:
             reason = f"fell back from {model}: {lack}"
             choice = ModelChoice(shares={"similar": 1}, reason=reason, fell_back=True)
         else:
             slots = (hours * len(load) / 24).astype(np.int64)
-            return Plan(lambda n: cells.carry(load[slots[n]], similar.at(hours[n])), None, choice)
+            gap = _intraday_gap(known, portfolio)
+
+            def observations(n: int) -> Observations:
+                if is_out[n]:
+                    return cells.observations(load[slots[n]], cells.around(published[n], gap))
+                return cells.observations(load[slots[n]], cells.as_often_as(similar.at(hours[n])))
+
+            return Plan(observations, None, choice)
     return Plan(lambda n: similar.at(hours[n]), quantile, choice)
 
 
-class _PriceCells:
-    """Recent prices in cells of about equal weight. A forecast is made at each cell's mean."""
-
-    def __init__(self, price: Floats, weight: Floats) -> None:
-        distinct, row = np.unique(price, return_inverse=True)
-        mass = np.bincount(row, weight + 1e-9 * weight.max())
-        cell = ((mass.cumsum() - mass / 2) / mass.sum() * _PRICE_CELLS).astype(np.int64)
-        _, first, cell = np.unique(cell, return_index=True, return_inverse=True)
-        self._cell_of_row, self._lowest = cell[row], distinct[first]
-        self._mass = np.bincount(cell, mass)
-        self.means = (np.bincount(cell, mass * distinct) / self._mass).round(9)
-
-    def carry(self, load_mw: Floats, like_this_period: Observations) -> Observations:
-        """A step starts where its cell does, and counts as often as the period sees its prices."""
-        own = np.bincount(self._cell_of_row, like_this_period.weight)
-        weight = own / own.sum() + _ANY_HOUR * self._mass / self._mass.sum()
-        return Observations(self._lowest, load_mw, weight)
+def _intraday_gap(known: Inputs, portfolio: Portfolio) -> float:
+    """How far from the day-ahead price an intraday bid's curve is typically read."""
+    if portfolio.follows == "day-ahead":
+        return 0
+    intraday = known.intraday_prices.between(known.recently, known.at)
+    gaps = np.abs(intraday.value - known.prices.mean_over(intraday.start, intraday.end))
+    if len(gaps := gaps[np.isfinite(gaps)]):
+        return float(np.median(gaps))
+    return _INTRADAY_GAP * float(known.recent.price.std())
 
 
 def _forecast(
@@ -83,7 +86,7 @@ def _forecast(
     auction: Auction,
     portfolio: Portfolio,
     calendar: Calendar,
-    cells: _PriceCells,
+    cells: PriceCells,
     quantile: float | None,
     memory: Memory,
 ) -> tuple[Floats, ModelChoice]:
@@ -91,7 +94,7 @@ def _forecast(
     profiles = Profiles(known, auction, calendar)
     is_flat = portfolio.model in ("flat", "last-week")
     too_late = profiles.load_lag > LONGEST_LAG_DAYS and not is_flat
-    if too_late or np.isnan(profiles.week_load[-1]).any():
+    if too_late or np.isnan(profiles.flat_load[-1]).any():
         raise _TooLittleError("there is no recent load")
     responses = Responses(profiles, Timeline.of(known.history, calendar), portfolio, memory)
     needs_record = portfolio.model == "auto" or quantile is not None
@@ -99,9 +102,11 @@ def _forecast(
 
     names: list[str] = [portfolio.model]
     if portfolio.model == "auto":
-        names = ["similar", *(("boosted", "linear") if learns else ("flat", "last-week"))]
+        names = ["similar", *(LEARNED if learns else ("flat", "last-week"))]
     elif portfolio.model == "boosted" and not learns:
         raise _TooLittleError("the history is too short to learn from")
+    if "boosted" in names and (lack := trees.why_not()):
+        raise _TooLittleError(lack)
 
     shares, errors, reason = np.ones(1), {}, "as set"
     if needs_record:
@@ -122,7 +127,11 @@ def _forecast(
     mw = np.sum([share * responses.tomorrow(name, cells.means) for name, share in used], axis=0)
     if not np.isfinite(mw).all():
         raise _TooLittleError("there is no recent load to forecast from")
+    if profiles.slots_an_hour > 1 and not is_flat:
+        mw = evened_out(
+            mw, responses.noise_mw("boosted" if learns else "flat"), profiles.slots_an_hour
+        )
     if quantile is not None:
         mw = at_quantile(mw, quantile, load, (forecasts * shares).sum(axis=1))
-    features = responses.features if {"boosted", "linear"} & dict(used).keys() else []
+    features = responses.features if LEARNED.keys() & dict(used).keys() else []
     return mw, ModelChoice(shares=dict(used), reason=reason, errors_mw=errors, features=features)

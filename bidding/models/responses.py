@@ -1,11 +1,14 @@
 """Forecasts of the mean load at any price: for tomorrow, and for past days as of their gates."""
 
 from collections.abc import Callable
+from functools import cached_property
 from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
-from stepbid.bidding.models.learned import Boosted, Linear, Predictor, Regression
+from stepbid.bidding.models.context import Context
+from stepbid.bidding.models.learned import Boosted, BoostedResidual, Linear, Regression, Trained
+from stepbid.bidding.models.neighbours import noise_mw
 from stepbid.bidding.models.profiles import Profiles
 from stepbid.bidding.models.weighted import Similar, Timeline
 from stepbid.config.portfolio import RECORD_DAYS, Strategy
@@ -15,7 +18,11 @@ from stepbid.solver.arrays import Floats
 LEAST_TRAINING_DAYS = 14
 _SIMILAR_STEPS = 12
 _MONDAY = 4  # 1970-01-05
-_LEARNED: dict[str, type[Regression]] = {"boosted": Boosted, "linear": Linear}
+LEARNED: dict[str, type[Regression]] = {
+    "boosted": Boosted,
+    "boosted-residual": BoostedResidual,
+    "linear": Linear,
+}
 T = TypeVar("T")
 
 
@@ -53,13 +60,14 @@ class Responses:
     def can_learn(self, *, with_record: bool) -> bool:
         profiles, mondays = self._profiles, [self._monday, *([self._record.start] * with_record)]
         usable = np.isfinite(profiles.load + profiles.week_load + profiles.week_price)
+        usable = usable[:, profiles.first_slot :]
         least = min(usable[self._training_rows(monday)].sum() for monday in mondays)
-        return bool(least >= LEAST_TRAINING_DAYS * profiles.slots)
+        return bool(least >= LEAST_TRAINING_DAYS * usable.shape[1])
 
     def tomorrow(self, name: str, prices: Floats) -> Floats:
         """MW by slot and price."""
         today, slots = slice(self._today, None), self._profiles.slots
-        if name in _LEARNED:
+        if name in LEARNED:
             load = self._respond(name, self._monday, today, prices)[0]
         elif name == "similar":
             load = self._similar(self._today, range(slots), np.tile(prices, (slots, 1)))
@@ -72,11 +80,27 @@ class Responses:
         load, price = self._profiles.load[self._record], self._profiles.price[self._record]
         forecasts = np.stack([self._past_days(name) for name in names], axis=-1)
         scored = np.isfinite(load + price + forecasts.sum(axis=-1))
+        scored[:, : self._profiles.first_slot] = False
         return load[scored], self._bounded(forecasts[scored]), int(scored.any(axis=1).sum())
+
+    def noise_mw(self, name: str) -> float:
+        """What this model cannot explain of the differences between neighbouring slots."""
+        p = self._profiles
+        week = slice(max(self._record.stop - 7, 0), self._record.stop)
+        if name in LEARNED:
+            forecast = self._respond(name, self._monday, week, p.price[week, :, None])[..., 0]
+        else:
+            forecast = self._flat(name)[week]
+        errors = p.load[week] - self._bounded(forecast)
+        return noise_mw(errors[:, p.first_slot :], p.slots_an_hour)
+
+    @cached_property
+    def _context(self) -> Context:
+        return Context(self._profiles, self.features)
 
     def _past_days(self, name: str) -> Floats:
         rows, profiles = self._record, self._profiles
-        if name in _LEARNED:
+        if name in LEARNED:
             return self._respond(name, rows.start, rows, profiles.price[rows, :, None])[..., 0]
         if name != "similar":
             return self._flat(name)[rows]
@@ -87,7 +111,7 @@ class Responses:
 
     def _similar_in_the_past(self, row: int) -> Floats:
         # One period an hour is enough to judge by, taking turns from day to day.
-        profiles, an_hour = self._profiles, self._profiles.slots // 24
+        profiles, an_hour = self._profiles, self._profiles.slots_an_hour
         slots = range(int(profiles.days[row]) % an_hour, profiles.slots, an_hour)
         load = np.full(profiles.slots, np.nan)
         load[slots] = self._similar(row, slots, profiles.price[row, slots, None])[:, 0]
@@ -103,34 +127,35 @@ class Responses:
         if past.hours.sum() >= 24:
             similar = Similar(past, bool(profiles.day_off[row]))
             for n, slot in enumerate(slots):
-                price, mw, weight = similar.at((slot + 0.5) * 24 / profiles.slots)
+                price, mw, weight = similar.near((slot + 0.5) * 24 / profiles.slots)
                 load[n] = fit_curve(price, mw, _SIMILAR_STEPS, weights=weight).curve(prices[n])
         return load
 
     def _respond(self, name: str, monday: int, rows: slice, prices: Floats) -> Floats:
         if name not in self._regressions:
-            self._regressions[name] = _LEARNED[name](self._profiles, self.features)
+            self._regressions[name] = LEARNED[name](self._context)
         regression = self._regressions[name]
 
-        def train(row: int) -> Predictor:
+        def train(row: int) -> Trained:
             return regression.train(self._training_rows(row))
 
-        predictor = self._remembered(name, monday, self._training_rows(monday).stop, train)
-        return regression.respond(predictor, rows, prices)
+        trained = self._remembered(name, monday, self._training_rows(monday).stop, train)
+        return regression.respond(trained, rows, prices)
 
     def _training_rows(self, monday: int) -> slice:
         end = max(monday - self._profiles.load_lag + 1, 0)
         return slice(max(end - self._strategy.training_days, 0), end)
 
     def _flat(self, name: str) -> Floats:
-        return self._profiles.week_load if name == "flat" else self._profiles.last_week_load
+        return self._profiles.flat_load if name == "flat" else self._profiles.last_week_load
 
     def _bounded(self, load: Floats) -> Floats:
         return load.clip(self._strategy.min_load_mw, self._strategy.max_load_mw)
 
     def _remembered(self, name: str, row: int, rows_used: int, work: Callable[[int], T]) -> T:
         profiles, day = self._profiles, int(self._profiles.days[row])
-        key = name, day, profiles.slots, profiles.load_lag, profiles.price_lag, *self.features
+        gate = (*profiles.gate, *self.features) if name in LEARNED else (profiles.load_lag,)
+        key = name, day, profiles.slots, *gate
         checksums = dict(zip(profiles.days[:rows_used].tolist(), profiles.checksums, strict=False))
         if key not in self._memory or not checksums.items() <= self._memory[key].checksums.items():
             self._memory[key] = _Learned(work(row), day, checksums)

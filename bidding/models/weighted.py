@@ -12,6 +12,7 @@ from stepbid.solver.arrays import Floats, Ints
 HALF_LIFE_DAYS = 14
 TIME_OF_DAY_SIGMA_HOURS = 1.0
 OTHER_KIND_OF_DAY = 0.3
+_NEXT_TO_NOTHING = 0.01
 
 
 class Observations(NamedTuple):
@@ -61,7 +62,16 @@ class Similar:
         self._hours, self._hour_of_row = np.unique(past.hour, return_inverse=True)
 
     def at(self, hour: float) -> Observations:
-        hours_apart = (self._hours - hour + 12) % 24 - 12
-        nearness = np.exp(-0.5 * (hours_apart / TIME_OF_DAY_SIGMA_HOURS) ** 2)
-        weight = self.weight * nearness[self._hour_of_row]
+        weight = self.weight * self._nearness(hour)[self._hour_of_row]
         return Observations(self._past.price, self._past.load_mw, weight)
+
+    def near(self, hour: float) -> Observations:
+        """Without the times of day that weigh next to nothing, which makes a fit much quicker."""
+        nearness = self._nearness(hour)
+        rows = np.flatnonzero((nearness > _NEXT_TO_NOTHING * nearness.max())[self._hour_of_row])
+        weight = self.weight[rows] * nearness[self._hour_of_row[rows]]
+        return Observations(self._past.price[rows], self._past.load_mw[rows], weight)
+
+    def _nearness(self, hour: float) -> Floats:
+        hours_apart = (self._hours - hour + 12) % 24 - 12
+        return np.asarray(np.exp(-0.5 * (hours_apart / TIME_OF_DAY_SIGMA_HOURS) ** 2))

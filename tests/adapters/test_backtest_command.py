@@ -2,11 +2,12 @@ import json
 from datetime import UTC, datetime
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 import pytest
 from lxml import html
 
-from tests.desks import execute, simulated, write_platform, write_settings
+from tests.desks import engine_for, execute, simulated, write_platform, write_settings
 
 SERIES = simulated(datetime(2024, 11, 10, tzinfo=UTC), days=80)
 ON_FILE = "backtest", "s.csv", "--timezone", "Europe/Berlin", "--from", "2024-11-01", "--workers", 1
@@ -80,6 +81,46 @@ def test_a_portfolios_backtest_clears_the_very_file_that_a_run_writes(stepbid, t
     assert out.cleared_mw.tolist() == pytest.approx(cleared)
 
 
+def test_a_refit_clears_the_very_file_that_a_run_writes(stepbid, tmp_path):
+    mappings = """
+    intraday_prices = { query = "SELECT ts AS time, node AS key, 100 - lmp AS value FROM prices" }
+    positions = { table = "positions", key = "who", value = "cleared_mw", where = { kept = 1 } }
+    """
+    config = write_settings(tmp_path, {"min_trade_mw": 0.3}, more=mappings)
+    day = "--from", "2024-11-05", "--to", "2024-11-05", "--model", "auto"
+    result = stepbid(
+        "backtest", "-c", config, *day, "--auction", "ida2", "--out", "o.csv", "--json"
+    )
+    out = pd.read_csv("o.csv")
+    held = out[["time"]].assign(who="pumps", cleared_mw=out.day_ahead_mw, kept=1)
+    held.to_sql("positions", engine_for(f"sqlite:///{tmp_path}/platform.db"))
+
+    run = stepbid("run", "--auction", "ida2", "--as-of", "2024-11-04T21:00Z", "--json")
+    blocks = pd.read_csv(json.loads(run.out)["bids"][0]["files"][1])
+    blocks = blocks.merge(out, left_on="start_utc", right_on="time", suffixes=("", "_day_ahead"))
+    sign = np.where(blocks.side == "buy", 1, -1)
+    clears = sign * (blocks.price - blocks.intraday_price) >= 0
+    traded = (sign * blocks.quantity_mw.abs() * clears).groupby(blocks.time).sum()
+    expected = out.day_ahead_mw + out.time.map(traded).fillna(0)
+
+    assert out.intraday_price.tolist() == pytest.approx((100 - out.price).tolist())
+    assert out.cleared_mw.tolist() == pytest.approx(expected.tolist())
+    (refit,) = json.loads(result.out)["refits"]
+    assert refit["traded_mwh"] == pytest.approx(traded.abs().sum() / 4)
+    assert refit["traded_mwh"] > 1
+
+
+def test_a_file_clears_a_refit_at_its_intraday_price_and_counts_those_it_lacks(stepbid):
+    later = (SERIES.price + 7).mask(SERIES.time == "2024-11-02 03:00Z")
+    SERIES.assign(intraday_price=later).to_csv("s.csv", index=False)
+    outputs = "--out", "o.csv", "--html", "o.html"
+    result = stepbid(*ON_FILE, "--model", "pooled", "--auction", "ida1", *outputs)
+    out = pd.read_csv("o.csv")
+    assert (out.intraday_price - out.price).round(6).value_counts().to_dict() == {7: 216, 0: 1}
+    assert "1 periods have no intraday price" in result.err
+    assert "Against the day-ahead bid alone, ida1 traded" in Path("o.html").read_text()
+
+
 def test_a_revision_records_its_model_features_and_estimated_quantile(stepbid, tmp_path):
     config = write_settings(tmp_path, {"quantile": "auto", "model": "boosted"}, more=SETTLEMENT)
     config.write_text(config.read_text() + 'features = { wind = "DE" }')
@@ -112,6 +153,10 @@ def test_only_a_named_market_rounds(stepbid):
         ("--out s.csv", 2, "is named twice"),
         ("--config x.toml", 2, "not both"),
         ("--quantile auto", 1, "needs the columns price_up"),
+        ("--auction ida4", 2, "ida4"),
+        ("--min-trade 1", 2, "go with an intraday --auction"),
+        ("--auction ida1 --min-trade -1", 2, "min_trade_mw"),
+        ("--auction ida1 --market ercot", 1, "ercot has no auction ida1"),
         ("--feature wind", 1, "no column named"),
         ("--time price", 1, "line 2"),
         ("--market omie --steps 26", 1, "omie allows 25"),

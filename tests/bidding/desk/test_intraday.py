@@ -153,9 +153,7 @@ def test_a_refit_sees_the_newest_load(floor, model):
     )
 
 
-def test_a_service_bids_as_a_fresh_run_does_but_trains_only_when_history_changes(
-    floor, monkeypatch
-):
+def test_a_service_bids_as_a_fresh_run_does_but_trains_once_for_each_gate(floor, monkeypatch):
     floor.history = simulated(DUE + timedelta(days=3), days=90)
     write_platform(floor.platform, floor.history)
     hold(floor, 20)
@@ -172,7 +170,8 @@ def test_a_service_bids_as_a_fresh_run_does_but_trains_only_when_history_changes
         return count
 
     assert trainings("day-ahead", DUE) > 0
-    assert [trainings("ida1", IDA1), trainings("ida3", IDA3)] == [0, 0]
+    assert min(trainings("ida1", IDA1), trainings("ida3", IDA3)) > 0
+    assert trainings("ida1", IDA1 + timedelta(minutes=20)) == trainings("ida3", IDA3) == 0
     floor.change_load(1.2, since=DUE - timedelta(days=20))
     assert trainings("ida3", IDA3) > 0
 

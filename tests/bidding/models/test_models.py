@@ -1,3 +1,6 @@
+import json
+import sys
+import zlib
 from datetime import UTC, date, datetime
 from zoneinfo import ZoneInfo
 
@@ -126,6 +129,32 @@ def test_a_feature_is_used_only_when_the_day_has_it(model):
 def test_a_constant_load_at_a_constant_price(load, quantile):
     curves, _ = fitted(simulated(END, days=100).assign(load=load, price=30.0), quantile=quantile)
     assert [curve.levels.tolist() for curve in curves] == [[pytest.approx(load)]] * 24
+
+
+def test_a_load_that_is_mostly_off_is_bid_as_off():
+    series = simulated(END, days=100)
+    series["load"] = 50.0 * (np.random.default_rng(0).random(len(series)) < 0.2)
+    curves, _ = fitted(series)
+    assert np.mean([curve(50) for curve in curves]) < 3  # its mean is 10
+
+
+def test_what_is_learned_is_plain_data_and_bids_the_same_when_read_back():
+    inputs, memory = knowledge(simulated(END, days=100)), {}
+    first, _ = fit_day(*inputs, seconds=np.inf, memory=memory)
+    trained = {key: each for key, each in memory.items() if key[0] != "similar"}
+    assert {key[0] for key in trained} == {"boosted", "boosted-residual", "linear"}
+    for key, each in trained.items():
+        text = json.dumps(json.loads(zlib.decompress(each.result)))
+        memory[key] = each._replace(result=zlib.compress(text.encode()))
+    again, _ = fit_day(*inputs, seconds=np.inf, memory=memory)
+    assert [fit.error for fit in again] == [fit.error for fit in first]
+
+
+def test_without_its_library_of_trees_it_still_bids_and_says_why(monkeypatch):
+    monkeypatch.setitem(sys.modules, "lightgbm", None)
+    _, choice = fitted(simulated(END, days=100))
+    assert choice.shares == {"similar": 1}
+    assert "install libgomp1" in choice.reason
 
 
 def test_the_mix_is_near_the_least_absolute_error_of_a_linear_programme():
