@@ -12,10 +12,11 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from stepbid.adapters.formats.verifying import verify
+from stepbid.adapters.wiring import Wiring
 from stepbid.bidding.desk.bid import run_auction
 from stepbid.bidding.errors import StepbidError
 from tests.desks import execute, portfolio_and_auction, write_platform, write_settings
-from tests.other_sides import PLACES, table
+from tests.other_sides import PLACES, Epias, Ercot, table
 
 NOW = datetime(2026, 12, 21, tzinfo=UTC)
 SCALES = {"epias": 30, "jepx": 160, "isone": 1}
@@ -164,3 +165,15 @@ def test_a_market_that_a_desk_described_in_full_is_not_taken_over():
     more = table("markets.mine", **own, format="isone")
     _, auction = portfolio_and_auction(market="mine", more=more)
     assert list(auction.rules.placeholders) == ["account"]
+
+
+@pytest.mark.parametrize("market", ["ercot", "epias"])
+def test_results_are_what_the_exchange_says_was_bought(floor, stepbid, monkeypatch, market):
+    side = Ercot(floor, floor.folder / "keys") if market == "ercot" else Epias(floor)
+    # Dearer than any published price, so clearing the bid at those would buy far more.
+    getattr(side, "book", side.stand_in).price = lambda *_: 500
+    side.start().wait(0)
+    floor.now += timedelta(days=3)
+    monkeypatch.setattr(Wiring.__init__, "__defaults__", (floor.clock, {}, None))
+    (result,) = json.loads(stepbid("results", "--json").out)["portfolios"]
+    assert result["bought_mwh"] == pytest.approx(sum(side.bids(1)[n, 500] for n in range(24)))
