@@ -1,4 +1,4 @@
-"""`stepbid import`."""
+"""`stepbid import`: read a file of prices or loads into the store."""
 
 from __future__ import annotations
 

@@ -17,7 +17,7 @@ from stepbid.config.transports import Practice
 
 def with_limits(desk: Desk, due: DueBid, draft: Draft, caps: Caps) -> Draft:
     """With the holds that today's limits put on it, in place of any from earlier ones."""
-    kept = {key: hold for key, hold in draft.holds.items() if key not in limits.HOLDS}
+    kept = {key: hold for key, hold in draft.holds.items() if key not in limits.RECHECKED}
     return draft.model_copy(update={"holds": kept | _holds(desk, due, draft, draft.bid, caps)})
 
 
@@ -57,7 +57,9 @@ def check(desk: Desk, due: DueBid, revision: Revision, moved: str | None = None)
     )
 
     def if_news(events: Events, stop: Event | None) -> Event | None:
-        known = {k: v for k, v in policy.holds(due, events, number).items() if k in limits.HOLDS}
+        known = {
+            k: v for k, v in policy.holds(due, events, number).items() if k in limits.RECHECKED
+        }
         if known == holds and policy.last_check(due, events, number):
             return None
         has_gone = bool(events.last("committed", *TAKEN, revision=number))

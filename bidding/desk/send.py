@@ -1,4 +1,4 @@
-"""Bring the other side to what is wanted: one order, or none.
+"""Send, replace or withdraw a bid, so that the exchange ends with one order or none.
 
 Each step is claimed in the store under a lease. A send is recorded as `committed` just before it
 becomes irreversible. If no answer follows, the next step is to ask, and never to send.
@@ -88,7 +88,7 @@ def dispatch(desk: Desk, due: DueBid) -> None:
         _Step(desk, due, claim).take()
 
 
-class _OutOfCreatesError(CalledOffError):
+class _TooManyTriesError(CalledOffError):
     pass
 
 
@@ -104,7 +104,7 @@ class _Step:
             answer = self._talk()
         except StoreError:
             raise
-        except _OutOfCreatesError as error:
+        except _TooManyTriesError as error:
             self._record(Answer("refused", str(error)))
         except Exception as error:
             self._record_error(error)
@@ -126,10 +126,10 @@ class _Step:
         if self._claim.kind == "asking":
             return as_answer(transport.find(order) or Answer("absent"))
         if not order.withdrawal:
-            self._require_fit_to_go(revision, events)
+            self._require_within_limits(revision, events)
         return as_answer(transport.send(order))
 
-    def _require_fit_to_go(self, revision: Revision, events: Events) -> None:
+    def _require_within_limits(self, revision: Revision, events: Events) -> None:
         """The limit check, on the file and the position as they are at this moment."""
         desk, due, live = self._desk, self._due, events.live
         if live and not live.is_partial and events.summary(live).content == revision.draft.sha256:
@@ -199,7 +199,7 @@ class _Step:
                 raise CalledOffError("all submission is stopped")
             self._require_wanted(events)
             if note == CREATE and steps.creates_left(events) <= 0:
-                raise _OutOfCreatesError(
+                raise _TooManyTriesError(
                     f"{steps.MOST_CREATES} tries to place it have led to no order "
                     "that can be seen, so no more are made. Check the exchange"
                 )

@@ -1,4 +1,4 @@
-"""All that there is to say of one bid's history."""
+"""The holds and warnings that a bid gets from the checks of its history."""
 
 from dataclasses import dataclass
 

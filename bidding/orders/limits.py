@@ -15,11 +15,11 @@ from stepbid.bidding.orders.cross_check import tolerance_mw
 from stepbid.bidding.orders.events import Caps
 from stepbid.config.portfolio import Portfolio
 
-HOLDS = {
+RECHECKED = {
     *("limit", "exchange", "volume", "cost", "unusual", "sale", "empty"),
     *("address", "renamed", "moved", "outage", "availability", "placeholder"),
 }
-"""Those that the check decides afresh each time. A revision keeps its others for good."""
+"""The holds that the check decides afresh each time. A revision keeps its others for good."""
 MARGIN = 1.5  # over the most that the load's history shows
 
 Holds = Iterator[tuple[str, str]]
@@ -40,20 +40,20 @@ def limit_holds(draft: Draft, bid: Bid, portfolio: Portfolio, caps: Caps) -> dic
 
 
 def _set_limits(draft: Draft, bid: Bid) -> Holds:
-    desk = bid.portfolio
+    portfolio = bid.portfolio
     if faults := list(limit_faults(bid, draft.periods)):
         yield "limit", first_few(faults)
-    if desk.max_daily_mwh is not None and (mwh := most_mwh(bid)):
+    if portfolio.max_daily_mwh is not None and (mwh := most_mwh(bid)):
         total = mwh + _held_mwh(draft, bid)
-        if round(total, 6) > desk.max_daily_mwh:
+        if round(total, 6) > portfolio.max_daily_mwh:
             verb = "buy" if total == mwh else "bring the position to"
-            limit = f"max_daily_mwh is {desk.max_daily_mwh:g}"
+            limit = f"max_daily_mwh is {portfolio.max_daily_mwh:g}"
             yield "volume", f"it could {verb} {total:,.1f} MWh, and {limit}"
-    if desk.max_daily_cost is not None and (cost := greatest_cost(bid)):
+    if portfolio.max_daily_cost is not None and (cost := greatest_cost(bid)):
         total = cost + _held_cost(draft, bid)
-        if round(total, 6) > desk.max_daily_cost:
+        if round(total, 6) > portfolio.max_daily_cost:
             money = f"{total:,.0f} {bid.auction.rules.currency}"
-            limit = f"max_daily_cost is {desk.max_daily_cost:,.0f}"
+            limit = f"max_daily_cost is {portfolio.max_daily_cost:,.0f}"
             yield "cost", f"at the worst prices the day could cost {money}, and {limit}"
 
 
@@ -68,12 +68,12 @@ def _derived_limits(draft: Draft, bid: Bid) -> Holds:
     """Each stands in for a limit that is not set. A person can approve past it."""
     if (seen := draft.extremes) is None:
         return
-    desk, rules = bid.portfolio, bid.auction.rules
-    lot, highest = float(rules.lot), max(seen.highest_mw, desk.min_load_mw, 0)
+    portfolio, rules = bid.portfolio, bid.auction.rules
+    lot, highest = float(rules.lot), max(seen.highest_mw, portfolio.min_load_mw, 0)
     bought = [float(cleared_mw(blocks, rules.price_floor)) for blocks in bid.ladders]
     held = (max(r.position_mw or 0, r.own_mw or 0) for r in draft.periods)
     total = max((own + mw for own, mw in zip(held, bought, strict=True) if mw > 0), default=0)
-    if desk.max_load_mw is None and total > MARGIN * highest + lot:
+    if portfolio.max_load_mw is None and total > MARGIN * highest + lot:
         yield _unusual(f"hold {total:,.1f} MW", f"{highest:,.1f} MW", "max_load_mw")
 
     sold = max(-float(cleared_mw(blocks, rules.price_cap)) for blocks in bid.ladders)
@@ -81,12 +81,12 @@ def _derived_limits(draft: Draft, bid: Bid) -> Holds:
     # Only the cover of a short position, which may be misread, is larger than the total.
     if max(bought) > max(total, MARGIN * span) + lot:
         yield _unusual(f"buy {max(bought):,.1f} MW", f"{span:,.1f} MW", "")
-    if desk.max_sell_mw is None and sold > MARGIN * span + lot:
+    if portfolio.max_sell_mw is None and sold > MARGIN * span + lot:
         yield _unusual(f"sell {sold:,.1f} MW", f"{span:,.1f} MW", "max_sell_mw")
 
     # A position far beyond the load may be misread, and then so is the order that unwinds it.
     largest = max(abs(record.position_mw or 0) for record in draft.periods)
-    if any(bid.ladders) and largest > max(MARGIN * span, desk.max_load_mw or 0) + lot:
+    if any(bid.ladders) and largest > max(MARGIN * span, portfolio.max_load_mw or 0) + lot:
         yield _unusual(f"trade on a position of {largest:,.1f} MW", f"{span:,.1f} MW", "")
 
     # A flexible load may run all day if power is free. It does not at the usual price or above,
@@ -94,8 +94,9 @@ def _derived_limits(draft: Draft, bid: Bid) -> Holds:
     price = Decimal(str(seen.usual_price))
     periods = zip(bid.auction.periods, bid.ladders, strict=True)
     mwh = sum(period.hours * float(cleared_mw(blocks, price)) for period, blocks in periods)
-    total, most = mwh + _held_mwh(draft, bid), max(seen.highest_daily_mwh, 24 * desk.min_load_mw)
-    if desk.max_daily_mwh is None and mwh > 0 and total > MARGIN * most + 25 * lot:
+    total = mwh + _held_mwh(draft, bid)
+    most = max(seen.highest_daily_mwh, 24 * portfolio.min_load_mw)
+    if portfolio.max_daily_mwh is None and mwh > 0 and total > MARGIN * most + 25 * lot:
         would = f"hold {total:,.0f} MWh at the usual price of {seen.usual_price:,.0f}"
         yield _unusual(would, f"{most:,.0f} MWh in a day", "max_daily_mwh")
 

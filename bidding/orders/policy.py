@@ -32,8 +32,8 @@ def holds(due: DueBid, events: Events, revision: int | None = None) -> dict[str,
     ) is None:
         return {}
     checked = (last_check(due, events, drafted.revision) or drafted).data["holds"]
-    kept = {key: hold for key, hold in drafted.data["holds"].items() if key not in limits.HOLDS}
-    return kept | {key: hold for key, hold in checked.items() if key in limits.HOLDS}
+    kept = {key: hold for key, hold in drafted.data["holds"].items() if key not in limits.RECHECKED}
+    return kept | {key: hold for key, hold in checked.items() if key in limits.RECHECKED}
 
 
 def breaches(due: DueBid, events: Events, revision: int | None) -> dict[str, str]:
@@ -42,7 +42,7 @@ def breaches(due: DueBid, events: Events, revision: int | None) -> dict[str, str
     if approved := events.last("approved", revision=revision):
         seen = approved.data.get("holds", events.summary(approved).holds)
     over = holds(due, events, revision).items()
-    return {key: hold for key, hold in over if key in limits.HOLDS and seen.get(key) != hold}
+    return {key: hold for key, hold in over if key in limits.RECHECKED and seen.get(key) != hold}
 
 
 def approval(due: DueBid, events: Events) -> Event | None:

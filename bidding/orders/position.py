@@ -1,4 +1,4 @@
-"""The position that a bid is made on, and whose the volume in it is."""
+"""The position that a bid is made on, split into stepbid's own volume and that of others."""
 
 from collections.abc import Sequence
 from decimal import Decimal
