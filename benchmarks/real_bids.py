@@ -19,6 +19,7 @@ from stepbid.bidding.history.archive import Archive
 from stepbid.bidding.history.inputs import read_inputs
 from stepbid.bidding.market.auctions import auctions_on
 from stepbid.bidding.models.responses import Memory
+from stepbid.bidding.orders.events import Caps
 from stepbid.bidding.orders.limits import limit_holds
 from stepbid.config.markets import built_in
 from stepbid.config.portfolio import Methods, Portfolio
@@ -66,7 +67,7 @@ def walk(load: Load) -> tuple[str, ...]:
             periods=records, extremes=Extremes.of(known.history), holds={}
         )
         bid = Bid(portfolio, auction, tuple(record.blocks for record in records))
-        held.update(limit_holds(draft, bid, portfolio).keys())
+        held.update(limit_holds(draft, bid, portfolio, Caps()).keys())
         if (days := days + 1) % COMPARED_EVERY == 0:
             gaps.append(quick_and_exact(load, archive, portfolio, auction.day))
     apart, size = np.sum(gaps, axis=0)
