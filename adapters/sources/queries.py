@@ -77,16 +77,14 @@ class Queries:
     ) -> Iterator[tuple[str, Rows]]:
         """In one statement, and with only one key's rows in memory."""
         query = self._between(keys, first, last, self._time, *self._values, self._key)
-        with self._connection.execute(
-            query.order_by(self._key), execution_options={"yield_per": 50_000}
-        ) as result:
+        with self._streamed(query.order_by(self._key), 50_000) as result:
             for key, rows in groupby(result, itemgetter(-1)):
                 yield str(key), _not_too_many(list(islice(rows, MAX_ROWS + 1)))
 
     def packed_by_key(
         self, keys: Sequence[str], first: object, last: object
     ) -> Iterator[tuple[str, Floats, Floats]]:
-        """PostgreSQL packs each key's stamps and values into bytes, as rows take ten times as long.
+        """PostgreSQL packs each key's stamps and values into bytes, which spares Python a row each.
 
         A stamp that is no number comes as seconds since 1970, and one without an offset as if UTC.
         """
@@ -102,7 +100,7 @@ class Queries:
         query = self._between(keys, first, last, self._key, packed.label("pairs")).group_by(
             self._key
         )
-        with self._connection.execute(query, execution_options={"yield_per": 10}) as result:
+        with self._streamed(query, 10) as result:
             for row in result:
                 pairs = _not_too_many(np.frombuffer(row.pairs, ">f8").reshape(-1, 2))
                 yield str(row[0]), pairs[:, 0].astype(float), pairs[:, 1].astype(float)
@@ -110,6 +108,12 @@ class Queries:
     def extent(self, key: str) -> Sequence[object]:
         extremes = sa.func.min(self._time), sa.func.max(self._time)
         return self._connection.execute(self._select([key], *extremes)).one()
+
+    def _streamed(self, query: sa.Select[Any], rows_at_a_time: int) -> sa.CursorResult[Any]:
+        if self._connection.dialect.name == "postgresql":
+            # Or it plans for the first rows, and walks the index, which is slow for all of them.
+            self._connection.exec_driver_sql("SET LOCAL cursor_tuple_fraction = 1")
+        return self._connection.execute(query, execution_options={"yield_per": rows_at_a_time})
 
     def _select(self, keys: Sequence[str], *columns: sa.ColumnElement[Any]) -> sa.Select[Any]:
         return sa.select(*columns).where(self._key.in_(list(map(_bound, keys))), *self._filters)
