@@ -173,6 +173,9 @@ def lengths_of(stamps: Ints) -> Ints:
 def _one_row_a_stamp(stamps: Ints, values: Floats, since: int) -> tuple[Ints, Floats]:
     """Identical repeats count once, and a value beats a NULL."""
     values = np.where(np.isfinite(values), values, np.nan)
+    order = stamps.argsort(kind="stable")
+    if np.diff(stamps[order]).all():  # no repeats, which spares the slow sort by value
+        return stamps[order], values[order]
     order = np.lexsort((values, stamps))  # NaN last
     stamps, values = stamps[order], values[order]
     repeat = np.diff(stamps, prepend=np.iinfo(np.int32).min) == 0
