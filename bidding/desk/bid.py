@@ -19,6 +19,7 @@ from stepbid.bidding.desk.availability import entered_caps
 from stepbid.bidding.desk.check import check_if_changed
 from stepbid.bidding.desk.history import check_history
 from stepbid.bidding.desk.last_good import find_last_good
+from stepbid.bidding.desk.outages import cap_again
 from stepbid.bidding.desk.ports import Desk
 from stepbid.bidding.desk.position import read_position
 from stepbid.bidding.desk.publish import as_listed, export, save, settings_of
@@ -157,12 +158,14 @@ def _publish(
     if desk.memories is not None and memory is not None:
         desk.memories[draft.portfolio] = memory
     revision, is_new = save(desk, due, draft, guard, actor, as_of)
+    if not is_new and as_of is None and (capped := cap_again(desk, due)):
+        revision, is_new = capped, True  # a person's revision stays, but not over a cap
     files, notes = export(desk, revision)
+    cap_note = filter(None, [revision.draft.cap_note])
     if revision.draft.inputs_hash == draft.inputs_hash:
-        capped = filter(None, [revision.draft.cap_note])
-        return Outcome(due, revision, is_new, files, [*capped, *draft.notes, *notes])
+        return Outcome(due, revision, is_new, files, [*cap_note, *draft.notes, *notes])
     kept = f"revision {revision.id} stays, as a person has worked on it; see `bids refit`"
-    return Outcome(due, revision, is_new, files, [kept, *notes])
+    return Outcome(due, revision, is_new, files, [*cap_note, kept, *notes])
 
 
 def _may_supersede(due: DueBid, claim: Event, events: Events, draft: Draft) -> bool:

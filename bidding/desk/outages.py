@@ -4,7 +4,7 @@ from contextlib import suppress
 from datetime import datetime, timedelta
 from zoneinfo import ZoneInfo
 
-from stepbid.bidding.bids.revisions import CANCEL_SUFFIX, Draft
+from stepbid.bidding.bids.revisions import CANCEL_SUFFIX, Draft, Revision
 from stepbid.bidding.desk.availability import read_caps
 from stepbid.bidding.desk.ports import Desk
 from stepbid.bidding.desk.publish import capped, export, save
@@ -72,17 +72,17 @@ def follow_caps(desk: Desk, portfolio: str | None = None) -> list[DueBid]:
     return changed
 
 
-def cap_again(desk: Desk, due: DueBid) -> None:
+def cap_again(desk: Desk, due: DueBid) -> Revision | None:
     """The latest revision, under the caps that now stand. It needs no history and no fit."""
     events = desk.store.events(due.slot)
     if not events.latest or not policy.needs_capping(due, events, desk.clock()):
-        return
+        return None
     old, caps = desk.store.load(events.latest.intent.revision), events.caps
     if capped(desk, due, old.draft, caps).content == old.draft.content:
         text = "the change of the caps moves no block"
         event = Event("unaffected", desk.clock(), old.id, text, data={"caps": caps.event})
         desk.store.append(due.slot, lambda *_: event)
-        return
+        return None
 
     def is_still_the_latest(newest: Events, _: Draft) -> bool:
         return newest.latest == events.latest and not policy.ended_by(newest)
@@ -95,6 +95,7 @@ def cap_again(desk: Desk, due: DueBid) -> None:
     revision, _ = save(desk, due, old.draft.model_copy(update=new), is_still_the_latest)
     with suppress(FileError):  # recorded and alerted, and tried again by the schedule
         export(desk, revision)
+    return revision
 
 
 class CapWatch:

@@ -105,7 +105,7 @@ class Inputs:
         return absences(meters, start, until, self.outages + self.capped)
 
     def digest(self) -> str:
-        loads, digest = self.history.load, hashlib.sha256()
+        loads, digest = self.history.load, hashlib.sha256(repr(sorted(self.meter_mw)).encode())
         others = [self.intraday_prices] if len(self.intraday_prices) else []
         others += self.features.values()
         for series in loads, self.prices, self.up_prices, self.down_prices, *others:

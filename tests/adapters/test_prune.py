@@ -9,14 +9,16 @@ from pathlib import Path
 
 import pytest
 import sqlalchemy as sa
+from alembic import command
+from alembic.config import Config
 
 from stepbid.adapters.reports.html import bid_report
-from stepbid.adapters.store import tables
+from stepbid.adapters.store import migrations, tables
 from stepbid.adapters.store.pruning import prune
 from stepbid.adapters.wiring import Wiring
 from stepbid.bidding.desk.bid import run_auction
 from stepbid.bidding.errors import NotFoundError
-from tests.desks import execute, simulated, write_platform, write_settings
+from tests.desks import engine_for, execute, simulated, write_platform, write_settings
 
 LONG_AGO = datetime(2025, 3, 10, 9, tzinfo=UTC)
 HERE = Path(__file__).parent
@@ -91,3 +93,33 @@ def test_an_earlier_store_migrates_whole_and_is_packed_without_loss(tmp_path, sc
         assert [wiring.store.load(number) for number in (1, 2)] == revisions
     assert execute(url, "SELECT * FROM stepbid_events") == events
     assert execute(url, "SELECT sum(length(record)) FROM stepbid_revisions") == [(0,)]
+
+
+def test_a_postgresql_store_of_schema_2_migrates_whole(tmp_path, postgres_url):
+    with closing(sqlite3.connect(tmp_path / "old.db")) as database:
+        database.executescript(OLD_STORES[2]().decode())
+    old, copied = sa.MetaData(), {}
+    with (
+        engine_for(f"sqlite:///{tmp_path}/old.db").connect() as source,
+        engine_for(postgres_url).begin() as target,
+    ):
+        config = Config(attributes={"connection": target})
+        config.set_main_option("script_location", str(Path(migrations.__file__).parent))
+        command.upgrade(config, "2")
+        old.reflect(source, only=lambda name, _: name != tables.VERSION_TABLE)
+        for table in old.sorted_tables:
+            copied[table.name] = source.execute(table.select()).mappings().all()
+            target.execute(table.insert(), copied[table.name])
+
+    def opened(url):
+        with Wiring(write_settings(tmp_path, more=f"[store]\nurl = '{url}'")) as wiring:
+            assert prune(wiring.store, date(2020, 1, 1), dry_run=False).packed.revisions == 2
+            counts = {name: len(everything(wiring.store)[name]) for name in copied}
+            return (
+                counts,
+                [wiring.store.load(n) for n in (1, 2)],
+                wiring.store.events_since(date.min),
+            )
+
+    assert (found := opened(postgres_url)) == opened("sqlite:///old.db")
+    assert found[0] == {name: len(rows) for name, rows in copied.items()}

@@ -7,6 +7,7 @@ import pytest
 
 from stepbid.adapters.sources.sql import SqlSource
 from stepbid.bidding.desk import outages, publish, send
+from stepbid.bidding.desk.bid import run_auction
 from stepbid.bidding.errors import SourceError
 from tests.desks import engine_for, execute, write_platform
 from tests.floor import DEADLINE, DUE
@@ -135,6 +136,16 @@ def test_an_adjustment_is_kept_and_waits_for_approval_while_the_desk_is_told(day
     assert "9 MW is above the 4.27 MW" in refused.json()["detail"]
     day.act("approve")
     assert (most_mw(day)[:4], most_mw(day)[MORNING]) == ([7] * 4, [4.2] * 16)
+
+
+def test_without_the_service_a_run_caps_an_adjusted_bid_too(day):
+    make_available(day, 50)
+    day.start(source=MAPPED).bid()
+    day.act("adjust", periods="1-4", cap_mw=7)
+    make_available(day, 4.27)
+    (outcome,) = run_auction(day.floor.desk)
+    most = [float(sum(b.quantity_mw for b in each)) for each in outcome.revision.draft.bid.ladders]
+    assert (most[:4], most[MORNING]) == ([7] * 4, [4.2] * 16)
 
 
 def test_a_cap_that_moves_no_block_keeps_the_approval_and_a_stopped_bid_stays_stopped(day):
