@@ -115,12 +115,20 @@ def _risks(
 
     unsent = state in ("sending", "withdrawing", "stopped")
     # A fallback that is made at the deadline should get a moment to go.
-    troubled = bool(detail) or now >= due.last_call
+    troubled = (
+        bool(detail) and not _is_being_validated(events, state, now)
+    ) or now >= due.last_call
     if now >= due.deadline and troubled and (unsent or not policy.is_settled(due, events)):
         if policy.needs_fallback(due, events, now) and now < due.last_call:
             return
         if due.scheduled or events.latest:
             yield "at-risk", f"{gate}, and it is still {state}. {detail}".strip(), None
+
+
+def _is_being_validated(events: Events, state: str, now: datetime) -> bool:
+    """At some exchanges every order is pending for a while."""
+    first = events.live and events.all("pending", revision=events.live.revision)
+    return bool(state == "pending" and first and now < first[0].at + GRACE)
 
 
 def _may_pass(due: DueBid, events: Events, now: datetime) -> bool:

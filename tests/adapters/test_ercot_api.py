@@ -290,6 +290,16 @@ def test_a_listed_bid_counts_by_its_status(ercot, status, state):
     assert ercot.floor.kinds().count("committed") == 1
 
 
+@pytest.mark.parametrize(("seconds", "alerts"), [(100, []), (400, ["at-risk"])])
+def test_a_bid_sent_after_the_deadline_is_at_risk_only_if_its_verdict_is_slow(
+    ercot, seconds, alerts
+):
+    ercot.book.validation_seconds = seconds
+    ercot.floor.now += timedelta(minutes=51)
+    ercot.wait(8)
+    assert (ercot.status.state, ercot.floor.alert_kinds) == ("accepted", alerts)
+
+
 def refuse_the_larger_block(ercot, when):
     if when == "at once":
         submit = ercot.book.submit

@@ -134,7 +134,7 @@ def _check_at_rest(world, live):
     curves = [order["curves"] for order in live]
     shown = [order for order in live if order["orderId"] not in (world.wire.hidden or ())]
     in_trouble = {"failing", "unread", "unwanted", "missed", "at-risk", "refused"} & alerts
-    if world.is_stopped and world.now < auction.sale.gate:
+    if (world.is_stopped or world.exchange.is_validating) and world.now < auction.sale.gate:
         return
     # With time and a sound wire, an alert is not enough.
     last = max((at for at, _ in auction.disturbed), default=auction.opens)

@@ -38,6 +38,7 @@ class NordPool(PracticeExchange):
     products = {"day-ahead": "DA", "ida1": "IDA_1", "ida2": "IDA_2", "ida3": "IDA_3"}
     place_key, places = "area", ("TTG", "AMP")
     rules = {}
+    is_validating = False
     locks_out = False
     """Whether stepbid takes a 401 for final."""
 
@@ -109,7 +110,7 @@ class DayAhead:
 class OneAuctionADay:
     products = ("day-ahead",)
     rules = {}
-    locks_out = True
+    is_validating, locks_out = False, True
 
     def sale(self, name, day):
         gate = datetime.combine(day - DAY, self.gate, self.zone).astimezone(UTC)
@@ -137,6 +138,10 @@ class Ercot(OneAuctionADay):
     def __init__(self, clock):
         self.bids, self._left_by_a_trader = ErcotBids(clock), []
         self.stand_in = PracticeErcot(self.bids, _keys())
+
+    @property
+    def is_validating(self):
+        return bool(self.bids._queue)
 
     def call_in(self, method, path, body):
         name = self.stand_in.call_name(method, path, body)
