@@ -138,6 +138,8 @@ class ResultsView:
                 lacks = "; ".join(own[0].lacks)
                 trouble = f"incomplete: {lacks}" if lacks and own[0].bases else lacks
                 row = row._replace(trouble=trouble, remark=", ".join(own[0].bases))
+            else:
+                row = row._replace(trouble=_shortcomings(added(own), "portfolio"))
             rows.append(row)
         return self._table("Day", rows)
 
@@ -280,9 +282,11 @@ def _cell(total: Figures, name: str) -> str:
     return f"{value:z,.{int(name.endswith('_mwh'))}f}".replace("-", "−")
 
 
-def _shortcomings(total: Figures) -> str:
+def _shortcomings(total: Figures, unit: str = "day") -> str:
     counts = (total.incomplete_days, "incomplete"), (total.days_without_a_bid, "without a bid")
-    return ", ".join(f"{count:,} day{'s' * (count > 1)} {what}" for count, what in counts if count)
+    return ", ".join(
+        f"{count:,} {unit}{'s' * (count > 1)} {what}" for count, what in counts if count
+    )
 
 
 def results_report(view: ResultsView) -> bytes:

@@ -27,7 +27,7 @@ from stepbid.bidding.orders.decisions import EarlierBid
 from stepbid.bidding.orders.events import TAKEN, Event, Events
 from stepbid.bidding.orders.schedule import DueBid
 from stepbid.bidding.scoring.purchases import Entered, bought_in, flat_bid_mw, published
-from stepbid.bidding.scoring.results import DayResult, array, column
+from stepbid.bidding.scoring.results import Column, DayResult, array, column
 from stepbid.bidding.scoring.scores import unit_costs
 from stepbid.config.markets import AUCTIONS
 from stepbid.config.portfolio import Portfolio
@@ -69,6 +69,8 @@ class _Span:
         old = {day: store.result(name, day) for day in self._days}
         results = {}
         for day, result in old.items():
+            if result and _has_dropped(self._prices, result, result.price):
+                continue
             is_final = result and self._is_final(result)
             results[day] = result if result and is_final else self._bought(day, result)
             yield from [None] * (not is_final)
@@ -176,6 +178,9 @@ class _Span:
         )
 
     def _with_load(self, result: DayResult, pool: Pool, unread: list[str]) -> DayResult:
+        has_lost_a_meter = any(result.load_mw) and set(unread) > set(result.unread_meters)
+        if has_lost_a_meter or _has_dropped(pool.load, result, result.load_mw):
+            return result
         edges = np.array(result.start), np.array(result.end)
         price = self._prices.mean_over(*edges)
         if result.purchases and result.purchases[0].auction == "day-ahead":
@@ -235,6 +240,11 @@ class _Span:
             return optional(source.imbalance_prices, kind, *where)
         except UnknownKeyError:  # the source has them for other nodes only
             return NOTHING
+
+
+def _has_dropped(series: Readings, result: DayResult, known: Column) -> bool:
+    """Whether the source no longer reaches back to a day that it had, as it keeps only so much."""
+    return any(known) and (not len(series) or series.start[0] > result.start[0])
 
 
 def _counted(events: Events) -> Event | None:

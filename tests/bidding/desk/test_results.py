@@ -171,9 +171,26 @@ def test_late_and_corrected_readings_update_a_day_and_lost_rows_do_not(day):
     assert (found := result_of(day, 1))["used_mwh"] == pytest.approx(used + 1)
     assert found["incomplete_days"] == 0
 
-    execute(platform, "DELETE FROM loads WHERE ts < '2026-12-23'", "DELETE FROM prices")
     day.exchange._orders = {}
     day.start(meters=["another"])
+    for hours, table in enumerate(("loads", "prices"), 2):
+        execute(platform, f"DELETE FROM {table} WHERE ts < '2026-12-22 12'")
+        assert result_of(day, hours) == found
+
+
+def test_a_small_late_meter_is_estimated_until_it_comes_and_stays_once_its_rows_go(day):
+    platform, used = day.floor.platform, used_mw(day).sum() / 4
+    small = "INSERT INTO loads SELECT ts, 'small', {} FROM loads WHERE meter = 'pumps' AND ts {}"
+    execute(platform, small.format(0.5, "< '2026-12-22 20'"))
+    start(day, meters=["pumps", "small"]).trade("day-ahead")
+    (early,) = result_of(day)["by_day"]
+    assert early["lacks"] == ["load estimated in part in 12 of 96 periods"]
+    assert (early["used_mwh"], early["estimated_mwh"]) == pytest.approx((used + 12, 1.5))
+
+    execute(platform, small.format(1.5, ">= '2026-12-22 20'"))
+    found = result_of(day, 1)
+    assert (found["used_mwh"], found["incomplete_days"]) == (pytest.approx(used + 15), 0)
+    execute(platform, "DELETE FROM loads WHERE meter = 'small'")
     assert result_of(day, 2) == found
 
 
