@@ -16,6 +16,7 @@ from stepbid.solver.arrays import Floats
 HALF_LIFE_DAYS = 180
 _MOST_ROWS = 9_000  # of a year's quarter-hours, one in each hour says as much as all
 _RIDGE = 30  # in rows
+_REACH = 3  # a line is followed to this many times the largest value that it was fitted to
 
 Trained = bytes
 """Compressed JSON. It can be stored, and reading it runs no code."""
@@ -155,6 +156,8 @@ class Linear(Regression):
         from scipy.optimize import lsq_linear
 
         design, width = np.nan_to_num(design), design.shape[1]
+        # A column that hardly moved has a slope of chance, which may be of any size.
+        reach = _REACH * np.abs(design).max(axis=0)
         scale = np.sqrt(np.mean(design**2, axis=0)) + 1e-12
         design, trust = design / scale, weight
         upper = np.where(np.arange(width) < price_columns, 0, np.inf)
@@ -166,10 +169,11 @@ class Linear(Regression):
                 slopes = lsq_linear(root.T, target, (-np.inf, upper), "bvls").x
                 miss = np.abs(load - design @ slopes)
                 trust = weight / np.maximum(miss / (miss.mean() or 1), 0.5)
-        return (slopes / scale).tolist()
+        return {"slopes": (slopes / scale).tolist(), "reach": reach.tolist()}
 
     def _predict(self, model: Any, design: Floats) -> Floats:
-        return np.asarray((np.nan_to_num(design) * model).sum(axis=1))
+        reach = np.array(model["reach"])
+        return np.asarray((np.nan_to_num(design).clip(-reach, reach) * model["slopes"]).sum(axis=1))
 
 
 def _recent_loads(c: Context) -> list[Floats]:

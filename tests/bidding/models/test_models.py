@@ -131,6 +131,18 @@ def test_a_constant_load_at_a_constant_price(load, quantile):
     assert [curve.levels.tolist() for curve in curves] == [[pytest.approx(load)]] * 24
 
 
+@pytest.mark.parametrize("until_now", ["constant", "nearly always 0"])
+@pytest.mark.parametrize("then", [-20, 20])
+def test_a_feature_that_moves_for_the_first_time_leaves_the_bid_near_the_load(until_now, then):
+    series = simulated(END, days=70)
+    series["load"] = 50 - series.price / 5 + np.random.default_rng(1).normal(size=len(series))
+    past = 12.3 if until_now == "constant" else 0.01 * (series.time.dt.day == 2)
+    feature = np.where(series.time < "2026-12-21T23:00Z", past, then)
+    curves, choice = fitted(series, features={"heating": feature})
+    assert choice.shares["linear"] > 0.1
+    assert [curve(50) for curve in curves] == pytest.approx([40] * 24, abs=3)
+
+
 def test_a_load_that_is_mostly_off_is_bid_as_off():
     series = simulated(END, days=100)
     series["load"] = 50.0 * (np.random.default_rng(0).random(len(series)) < 0.2)
