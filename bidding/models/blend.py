@@ -40,3 +40,14 @@ def at_quantile(mean: Floats, quantile: float, load: Floats, forecast: Floats) -
     centres = [forecast[rows].mean() for rows in bands]
     margins = [np.quantile((load - forecast)[rows], quantile) for rows in bands]
     return np.asarray(mean + np.interp(mean, centres, margins))
+
+
+def within_reach(shifted: Floats, mean: Floats, ever: Floats, lately: Floats) -> Floats:
+    """A margin ends at the extremes that the load has `ever` reached, as pumps have a rating.
+
+    An extreme that has `lately` been moving outward may go as far again.
+    """
+    earlier, later = np.array_split(lately, 2)
+    most = np.maximum(mean, ever.max()) + max(later.max() - earlier.max(), 0)
+    least = np.minimum(mean, ever.min()) + min(later.min() - earlier.min(), 0)
+    return np.asarray(shifted.clip(least, most))

@@ -9,7 +9,7 @@ from stepbid.bidding.history.inputs import Inputs
 from stepbid.bidding.market.auctions import Auction
 from stepbid.bidding.market.calendar import Calendar
 from stepbid.bidding.models import trees
-from stepbid.bidding.models.blend import at_quantile, best_mix
+from stepbid.bidding.models.blend import at_quantile, best_mix, within_reach
 from stepbid.bidding.models.choice import ModelChoice
 from stepbid.bidding.models.neighbours import evened_out
 from stepbid.bidding.models.price_cells import PriceCells
@@ -132,6 +132,7 @@ def _forecast(
             mw, responses.noise_mw("boosted" if learns else "flat"), profiles.slots_an_hour
         )
     if quantile is not None:
-        mw = at_quantile(mw, quantile, load, (forecasts * shares).sum(axis=1))
+        shifted = at_quantile(mw, quantile, load, (forecasts * shares).sum(axis=1))
+        mw = within_reach(shifted, mw, known.history.load_mw, load)
     features = responses.features if LEARNED.keys() & dict(used).keys() else []
     return mw, ModelChoice(shares=dict(used), reason=reason, errors_mw=errors, features=features)

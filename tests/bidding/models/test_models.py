@@ -13,7 +13,7 @@ from stepbid.bidding.bids.curves import fit_day
 from stepbid.bidding.history.archive import Archive
 from stepbid.bidding.history.inputs import read_inputs
 from stepbid.bidding.market.calendar import Calendar
-from stepbid.bidding.models.blend import at_quantile, best_mix
+from stepbid.bidding.models.blend import at_quantile, best_mix, within_reach
 from stepbid.bidding.models.weighted import Similar, Timeline
 from tests.desks import portfolio_and_auction, readings, simulated
 
@@ -141,6 +141,20 @@ def test_a_feature_that_moves_for_the_first_time_leaves_the_bid_near_the_load(un
     curves, choice = fitted(series, features={"heating": feature})
     assert choice.shares["linear"] > 0.1
     assert [curve(50) for curve in curves] == pytest.approx([40] * 24, abs=3)
+
+
+@pytest.mark.parametrize(("quantile", "on_below"), [(0.9, 20), (0.1, 80)])
+def test_a_quantile_stays_near_the_levels_that_pumps_can_run_at(quantile, on_below):
+    series = simulated(END, days=70)
+    is_on = series.price + np.random.default_rng(2).normal(0, 20, len(series)) < on_below
+    curves, _ = fitted(series.assign(load=np.where(is_on, 60.0, 30)), quantile=quantile)
+    levels = np.concatenate([curve.levels for curve in curves])
+    assert 20 < levels.min() < levels.max() < 70
+
+
+def test_a_growing_load_keeps_its_margin_above_its_highest_reading():
+    load = np.linspace(80, 100, 50)
+    assert within_reach(np.array([104.0]), np.array([101.0]), load, load) == [104]
 
 
 def test_a_load_that_is_mostly_off_is_bid_as_off():
