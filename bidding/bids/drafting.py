@@ -60,7 +60,8 @@ def draft_bid(job: Job) -> Drafted:
     holds = job.holds | job.position.holds | job.report.holds
     if job.last_good:
         curves = [fit.curve for fit in fits]
-        holds |= change_holds(curves, job.last_good, known.recent, portfolio)
+        published = known.prices.mean_over(*auction.edges) if auction.is_intraday else None
+        holds |= change_holds(curves, job.last_good, known.recent, published, portfolio)
         # The other holds for a wrong unit say more.
         if any(bid.ladders) and not job.report.unapproved:
             holds |= rewriting_holds(job.last_good, known.recent)

@@ -12,6 +12,7 @@ from stepbid.bidding.history.series import POOL, PRICE, ranked
 from stepbid.bidding.market.auctions import in_words
 from stepbid.config.portfolio import Portfolio
 from stepbid.solver import StepCurve
+from stepbid.solver.arrays import Floats
 
 _REWRITTEN = 3.5  # under the 4 between MW and MWh a quarter-hour
 _LARGEST_JOINER = 2  # times the largest meter so far
@@ -51,22 +52,39 @@ class LastGoodBid(NamedTuple):
 
 
 def change_holds(
-    curves: Sequence[StepCurve], last_good: LastGoodBid, history: History, portfolio: Portfolio
+    curves: Sequence[StepCurve],
+    last_good: LastGoodBid,
+    history: History,
+    published: Floats | None,
+    portfolio: Portfolio,
 ) -> dict[str, str]:
     """Both days' curves are read at the deciles of trusted prices.
 
     Nothing in the yardstick comes from today's history, as a fault there would stretch it.
+    A refit is made for its day's `published` prices, so it may instead agree at those.
     """
     trusted = last_good.history
-    prices = np.quantile(trusted.price or history.price, np.linspace(0.1, 0.9, 9))
-    new = np.array([curve(prices) for curve in curves])
-    old = np.array([record.curve(prices) for record in last_good.periods])
+    deciles = np.quantile(trusted.price or history.price, np.linspace(0.1, 0.9, 9))
+    before = [record.curve for record in last_good.periods]
     # A load that was nearly off is measured against its usual size.
-    size = max(np.abs(old).mean(), np.abs(trusted.load_mw or [0]).mean())
-    # Only within the bounds of both days: what a new setting moves is no jump.
-    for bounds in last_good.bounds_mw, (portfolio.min_load_mw, portfolio.max_load_mw):
-        new, old = new.clip(*bounds), old.clip(*bounds)
-    if (moved := np.abs(new - old).mean()) <= portfolio.max_change * size:
+    size = max(
+        np.abs([curve(deciles) for curve in before]).mean(), np.abs(trusted.load_mw or [0]).mean()
+    )
+
+    def moved_at(prices: Floats) -> float:
+        new, old = (
+            np.array([curve(at) for curve, at in zip(day, prices, strict=True)])
+            for day in (curves, before)
+        )
+        # Only within the bounds of both days: what a new setting moves is no jump.
+        for bounds in last_good.bounds_mw, (portfolio.min_load_mw, portfolio.max_load_mw):
+            new, old = new.clip(*bounds), old.clip(*bounds)
+        return float(np.abs(new - old).mean())
+
+    moved = moved_at(np.tile(deciles, (len(curves), 1)))
+    if published is not None and np.isfinite(published).all():
+        moved = min(moved, moved_at(published[:, None]))
+    if moved <= portfolio.max_change * size:
         return {}
     share = f" ({moved / size:,.0%})" if size else ""
     return {

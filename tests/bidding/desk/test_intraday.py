@@ -206,3 +206,20 @@ def test_the_limit_on_a_days_volume_counts_the_position(floor):
     hold(floor, 25)
     draft = refit(floor.configure(source=POSITIONS, transport=None, max_daily_mwh=700))
     assert "bring the position to 7" in draft.holds["volume"]
+
+
+def test_a_refit_that_agrees_at_the_days_own_prices_is_no_jump(floor):
+    """The load follows the day-ahead price, so its curves of the intraday one are flat."""
+    floor.history = simulated(DUE + timedelta(days=3), days=70)
+    floor.history["load"] = 30.0 * (floor.history.price < 30)
+    write_platform(floor.platform, floor.history)
+    later = floor.history.price + np.random.default_rng(1).normal(0, 20, len(floor.history))
+    table = pd.DataFrame({"ts": floor.history.time, "node": "DE", "lmp": later})
+    table.to_sql("later", engine_for(floor.platform), index=False)
+    source = 'intraday_prices = { table = "later", time = "ts", key = "node", value = "lmp" }\n'
+    floor.start(source=source, auctions=ALL, model="boosted").tick()
+    floor.tick(IDA1)
+    assert floor.latest(SLOT._replace(auction="ida1")).draft.holds == {}
+
+    floor.change_load(2)
+    assert "jump" in refit(floor, "ida2", IDA2).holds
