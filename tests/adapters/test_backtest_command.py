@@ -7,7 +7,8 @@ import pandas as pd
 import pytest
 from lxml import html
 
-from tests.desks import engine_for, execute, simulated, write_platform, write_settings
+from stepbid.adapters.wiring import Wiring
+from tests.desks import engine_for, simulated, write_platform, write_settings
 
 SERIES = simulated(datetime(2024, 11, 10, tzinfo=UTC), days=80)
 ON_FILE = "backtest", "s.csv", "--timezone", "Europe/Berlin", "--from", "2024-11-01", "--workers", 1
@@ -126,10 +127,10 @@ def test_a_revision_records_its_model_features_and_estimated_quantile(stepbid, t
     config.write_text(config.read_text() + 'features = { wind = "DE" }')
     assert "quantile 0.75: over" in stepbid("check", "--as-of", "2024-11-04T11:00Z").out
     result = stepbid("run", "--as-of", "2024-11-04T11:00Z")
-    ((record,),) = execute("sqlite:///stepbid.db", "SELECT record FROM stepbid_revisions")
-    model = json.loads(record)["model"]
-    assert (model["quantile"], model["features"]) == (0.75, ["wind"])
-    assert set(model["errors_mw"]) == {"boosted"}
+    with Wiring(config) as wiring:
+        model = wiring.store.load(1).draft.model
+    assert (model.quantile, model.features) == (0.75, ["wind"])
+    assert set(model.errors_mw) == {"boosted"}
     assert "being short cost 30.00 a MWh and being long 10.00" in result.err
 
 
