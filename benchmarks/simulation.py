@@ -58,7 +58,7 @@ def main() -> int:
         writes = sum(counts["a write sets out"] for counts, _ in runs)
         rows.append((market, f"{writes:,}", str(len(broken))))
     show(f"{DAYS_IN_EACH} days at each other exchange", ("Market", "Writes", "Broken"), rows)
-    print(*failures[:3], sep="\n\n")
+    print(*(failure.splitlines()[0] for failure in failures), sep="\n")
     return int(bool(failures) or not all(seed for _, seed, _ in switched_off))
 
 

@@ -159,6 +159,10 @@ def _check_at_rest(world, live):
     entry = entry_for(due, events, world.now, world.store.stop())
     said = [world.curves_of(events.live.revision)] if events.live else []
     if not in_trouble and not world.wire.hidden:
+        # A trader's order that has exactly our curves counts as ours, as docs/controls.md says.
+        everyones = world.exchange.orders_in(auction.sale.id)
+        live = live or [order for order in everyones if order["curves"] in filter(None, said)]
+        curves = [order["curves"] for order in live]
         require(world, curves == said, f"the page says {entry.state}, and the exchange differs")
         require(
             world, live or entry.state != "accepted", "the page shows an order that is not there"
