@@ -16,7 +16,7 @@ from stepbid.bidding.history.inputs import read_inputs
 from stepbid.bidding.history.readings import NOTHING, Readings
 from stepbid.bidding.history.source import HistorySource
 from stepbid.bidding.market.auctions import Auction
-from stepbid.bidding.scoring.results import Basis, Purchase, column
+from stepbid.bidding.scoring.results import Basis, Purchase, array, column
 from stepbid.config.markets import Rules
 from stepbid.config.portfolio import Portfolio
 from stepbid.solver.arrays import Floats, Ints
@@ -61,7 +61,13 @@ def bought_in(
         mw = by_period(draft, clear(bid.ladders, own, auction.rules))
         return np.where(start < auction.edges[0][0], 0, mw)
 
+    def position_of(draft: Draft) -> Floats:
+        return by_period(draft, array([record.position_mw for record in draft.periods]))
+
     purchases, (ours, held, changed) = [], np.zeros((3, len(start)))
+    if auctions and (first := auctions[0].bid.draft if auctions[0].bid else auctions[0].fitted):
+        # Even a stopped bid saw what was held. Without a day-ahead bid, the rest is unknown.
+        held = _or_else(position_of(first), held if first.auction == "day-ahead" else held * np.nan)
     for each in auctions:
         draft = each.bid.draft if each.bid else None
         price, basis = published(each.auction, start, end, day_ahead, intraday)
@@ -83,8 +89,7 @@ def bought_in(
         if draft:
             # A bid's position also has what was bought elsewhere. Where it has blocks, it aims
             # afresh at the load, which ends the effect of an earlier change.
-            positions = [np.nan if r.position_mw is None else r.position_mw for r in draft.periods]
-            held = _or_else(by_period(draft, positions), held)
+            held = _or_else(position_of(draft), held)
             changed[by_period(draft, [bool(r.blocks) for r in draft.periods]) > 0] = 0
         if each.fitted:
             changed += cleared(draft, price) - cleared(each.fitted, price)

@@ -161,6 +161,7 @@ class DayResult(Frozen):
             ("no load", periods["load_mw"].isna()),
             ("load estimated in part", periods["estimated_mw"] > 0),
             ("no price", (periods["price"] + periods["bought_mw"]).isna()),
+            ("no position", periods["other_mw"].isna() & periods["bought_mw"].notna()),
             ("no imbalance price", no_cost & periods["price"].notna() & self.is_costed),
         ):
             if rows.any():

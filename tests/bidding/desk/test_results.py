@@ -13,7 +13,7 @@ import pytest
 from stepbid.adapters.practice.calendar import Sale, made_up_price
 from tests.desks import engine_for, execute, simulated
 from tests.floor import DUE, Floor
-from tests.trading_day import DUE_AT, QUARTERS, Api
+from tests.trading_day import DUE_AT, POSITIONS, QUARTERS, Api
 
 BERLIN = ZoneInfo("Europe/Berlin")
 WEEK = [date(2025, 10, 23) + timedelta(n) for n in range(7)]  # the clocks go back on the 26th
@@ -254,6 +254,24 @@ def test_what_an_operators_change_lost(day, change):
     found = result_of(day)
     assert found["operators_saved_cost"] == pytest.approx(cost(fitted) - cost(day.position()))
     assert found["operators_saved_cost"] < -1000
+
+
+def test_the_periods_before_a_days_only_auction_are_not_scored_as_unbought(day):
+    day.book(used_mw(day))
+    start(day, source=POSITIONS, transport=None, auctions=["ida3"]).trade("ida3")
+    found = result_of(day)
+    assert found["by_day"][0]["lacks"] == ["no position in 48 of 96 periods"]
+    assert found["short_mwh"] == pytest.approx(-found["bought_mwh"], abs=1)
+
+
+@pytest.mark.parametrize("auction", ["day-ahead", "ida1"])
+def test_what_was_held_besides_counts_though_the_bid_was_rejected(day, auction):
+    day.book(used_mw(day) - 1)
+    start(day, source=POSITIONS, review="required", auctions=[auction], other_volume="net")
+    day.bid(auction)
+    day.act("reject", auction)
+    found = result_of(day)
+    assert (found["bought_mwh"], found["imbalance_mwh"]) == pytest.approx((0, 24))
 
 
 def test_a_missed_day_is_counted_and_not_scored(day):
