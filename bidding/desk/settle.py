@@ -13,6 +13,7 @@ from stepbid.bidding.bids.revisions import Slot
 from stepbid.bidding.desk.availability import entered_caps
 from stepbid.bidding.desk.ports import Desk
 from stepbid.bidding.desk.position import trades_of
+from stepbid.bidding.desk.publish import capped
 from stepbid.bidding.errors import TransportError, UnknownKeyError, UnknownPositionError
 from stepbid.bidding.history.availability import lowest_over
 from stepbid.bidding.history.estimates import SPAN_DAYS
@@ -145,8 +146,10 @@ class _Span:
         events = self._days[due.auction.day][name]
         counted = _counted(events)
         bid = store.load(counted.intent.revision) if counted else None
-        fitted = _fitted(events, counted)
-        entered = Entered(name, bid, store.load(fitted.intent.revision).draft if fitted else None)
+        entered = Entered(name, bid, None)
+        if fitted := _fitted(events, counted):  # left alone, it too would have followed the caps
+            draft = store.load(fitted.intent.revision).draft
+            entered = entered._replace(fitted=capped(self._desk, due, draft, events.caps))
         if _went_to_an_exchange(events):
             entered = self._with_trades(entered, due, events, old)
         has_traded = entered.traded_mw is not None and entered.traded_mw.value.any()

@@ -256,6 +256,16 @@ def test_what_an_operators_change_lost(day, change):
     assert found["operators_saved_cost"] < -1000
 
 
+def test_an_outage_after_an_adjustment_is_not_the_operators_gain(day):
+    start(day).bid()
+    day.act("adjust", periods="30", cap_mw=9)
+    span = {"start": "2026-12-22 06:00", "end": "2026-12-22 20:00"}
+    day.api.post("/api/outages", json=span | {"portfolio": "pumps", "cap_mw": 0, "reason": "out"})
+    day.act("approve")
+    assert day.position()[24:80].sum() == 0
+    assert result_of(day)["operators_saved_mwh"] == 0
+
+
 def test_the_periods_before_a_days_only_auction_are_not_scored_as_unbought(day):
     day.book(used_mw(day))
     start(day, source=POSITIONS, transport=None, auctions=["ida3"]).trade("ida3")
