@@ -6,8 +6,11 @@ from typing import Any
 import numpy as np
 
 from stepbid.bidding.errors import UnreadableRowsError
+from stepbid.bidding.history.availability import Cap, lowest_over
 from stepbid.bidding.history.readings import NOTHING, Readings, possible
 from stepbid.bidding.history.source import HistorySource
+from stepbid.bidding.market.auctions import DAY
+from stepbid.solver.arrays import Floats, Ints
 
 
 class RowSource(HistorySource):
@@ -26,8 +29,17 @@ class RowSource(HistorySource):
         has_them = hasattr(self._plugin, "positions")
         return self._read("positions", start, end, portfolio) if has_them else None
 
-    def availability(self, portfolio: str, start: datetime, end: datetime) -> Readings:
-        return self._read("availability", start, end, portfolio)
+    def availability(
+        self, portfolio: str, start: datetime, end: datetime, *, strict: bool = True
+    ) -> Readings:
+        """Its rows are outages, which may last for weeks and overlap."""
+        starts, ends, mw = self._rows("availability", start - DAY, end + DAY, portfolio)
+        if strict and (ends <= starts).any():
+            raise UnreadableRowsError(f'availability of "{portfolio}": an interval is empty')
+        caps = list(map(Cap, starts.tolist(), ends.tolist(), np.fmin(mw, np.inf).tolist()))
+        edges = np.union1d(starts, ends)
+        lowest = lowest_over(caps, edges[:-1], edges[1:])
+        return possible(Readings(edges[:-1], edges[1:], lowest).touching(start, end))
 
     def intraday_prices(self, node: str, start: datetime, end: datetime) -> Readings:
         return self._read("intraday_prices", start, end, node)
@@ -39,17 +51,21 @@ class RowSource(HistorySource):
         return self._read("imbalance_prices", start, end, kind, node)
 
     def _read(self, method: str, start: datetime, end: datetime, *keys: str) -> Readings:
+        starts, ends, values = self._rows(method, start, end, *keys)
+        if (ends <= starts).any() or (starts[1:] < ends[:-1]).any():
+            raise UnreadableRowsError(f'{method} of "{keys[-1]}": intervals are empty or overlap')
+        return possible(Readings(starts, ends, values).between(start, end))
+
+    def _rows(
+        self, method: str, start: datetime, end: datetime, *keys: str
+    ) -> tuple[Ints, Ints, Floats]:
         read = getattr(self._plugin, method, None)
         if not (rows := list(read(*keys, start, end)) if read else []):
-            return NOTHING
+            return NOTHING.start, NOTHING.end, NOTHING.value
         if any(instant.tzinfo is None for row in rows for instant in row[:2]):
             raise UnreadableRowsError(f'{method} of "{keys[-1]}": an instant has no time zone')
         table = np.array(
             sorted((row[0].timestamp(), row[1].timestamp(), n) for n, row in enumerate(rows))
         )
         starts, ends, order = table.round().astype(np.int64).T
-        if (ends <= starts).any() or (starts[1:] < ends[:-1]).any():
-            raise UnreadableRowsError(f'{method} of "{keys[-1]}": intervals are empty or overlap')
-        values = np.array([row[2] for row in rows], float)[order]
-        readings = Readings(starts.copy(), ends.copy(), values).between(start, end)
-        return possible(readings)
+        return starts.copy(), ends.copy(), np.array([row[2] for row in rows], float)[order]

@@ -22,8 +22,14 @@ from stepbid.bidding.errors import (
     UnreadableRowsError,
 )
 from stepbid.bidding.history.inputs import counted
-from stepbid.bidding.history.readings import NOTHING, Readings, from_rows, from_sparse_rows
-from stepbid.bidding.market.auctions import in_words
+from stepbid.bidding.history.readings import (
+    NOTHING,
+    Readings,
+    from_rows,
+    from_sparse_rows,
+    require_one_value,
+)
+from stepbid.bidding.market.auctions import DAY, in_words
 from stepbid.config.databases import Mapping, Source
 from stepbid.config.meters import Membership
 from stepbid.solver.arrays import Floats
@@ -66,7 +72,9 @@ class SqlSource:
         with self._connector.transaction() as connection:
             return read_memberships(connection, query)
 
-    def availability(self, portfolio: str, start: datetime, end: datetime) -> Readings:
+    def availability(
+        self, portfolio: str, start: datetime, end: datetime, *, strict: bool = True
+    ) -> Readings:
         if (mapping := self._settings.availability) is None:
             return NOTHING
         with self._connector.transaction() as connection:
@@ -74,17 +82,16 @@ class SqlSource:
             if (sample := series.any_stamp_among([portfolio])) is None:
                 return NOTHING
             with _about("portfolio", portfolio, mapping):
-                rows = series.between(portfolio, *query_bounds(sample, start, end))
-                rows = [
-                    (both, *row[1:])
-                    for row in rows
-                    for both in either_time(row[0], self._zone(series, mapping))
-                ]
-                stamps, values, _ = self._parsed(rows, series, mapping)
-                kept = np.isfinite(stamps)
-                return from_sparse_rows(
-                    stamps[kept].astype(np.int64), values[kept], mapping
-                ).between(start, end)
+                zone = self._zone(series, mapping)
+                rows = series.between(portfolio, *query_bounds(sample, start - DAY, end + DAY))
+                rows = [(both, *row[1:]) for row in rows for both in either_time(row[0], zone)]
+                seconds, values, _ = self._parsed(rows, series, mapping)
+                kept = np.isfinite(seconds)
+                stamps, values = seconds[kept].astype(np.int64), values[kept]
+                found = from_sparse_rows(stamps, values, mapping, zone).touching(start, end)
+                if strict:
+                    require_one_value(stamps, values, mapping, found)
+                return found
 
     def positions(self, portfolio: str, start: datetime, end: datetime) -> Readings | None:
         mapping = self._settings.positions

@@ -10,7 +10,7 @@ from typing import NamedTuple
 from stepbid.bidding.desk.ports import Desk
 from stepbid.bidding.errors import SourceError, StepbidError, StoreError, UnreadableRowsError
 from stepbid.bidding.history.availability import FROM_THE_SOURCE, Cap, caps_of
-from stepbid.bidding.market.auctions import DAY, in_words
+from stepbid.bidding.market.auctions import in_words
 from stepbid.bidding.orders.events import Caps, Event, Events, of_portfolio
 from stepbid.bidding.orders.outages import caps_in
 from stepbid.bidding.orders.schedule import DueBid
@@ -62,7 +62,7 @@ def read_caps(desk: Desk, due: DueBid, as_of: datetime | None = None) -> Caps:
 def _from_the_source(desk: Desk, due: DueBid, start: datetime, end: datetime) -> _Read:
     source, name = desk.sources[due.portfolio.source], due.portfolio.name
     try:
-        caps = _cut(caps_of(source.availability(name, start - DAY, end + DAY)), start, end)
+        caps = _cut(caps_of(source.availability(name, start, end)), start, end)
     except StoreError:
         raise
     except StepbidError as error:

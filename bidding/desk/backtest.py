@@ -37,7 +37,8 @@ def read_archive(
     prices = source.prices(node, *window)
     members = [each for each in memberships(source, portfolio) if each.days[1] >= first]
     meters = read_meters(source, members, *window)
-    without_capped(meters, [*caps_of(source.availability(portfolio.name, *window)), *entered])
+    available = source.availability(portfolio.name, *window, strict=False)
+    without_capped(meters, [*caps_of(available), *entered])
     return Archive(
         prices,
         meters,

@@ -135,7 +135,7 @@ def read_inputs(
     prices = source.prices(node, since, midnight(published + DAY, zone))
     members = members_on(auction.day, source, portfolio)
     meters = read_meters(source, members, since, metered_until)
-    caps = caps_of(source.availability(portfolio.name, since, metered_until + DAY))
+    caps = caps_of(source.availability(portfolio.name, since, metered_until, strict=False))
     capped = without_capped(meters, [*caps, *entered])
     prices, meters, outages = screen(prices, meters, auction.rules)
     unread = [each.key for each in members if each.first and not len(meters[each.key])]

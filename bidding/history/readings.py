@@ -2,21 +2,23 @@
 
 from collections import Counter
 from dataclasses import dataclass, field, replace
-from datetime import datetime
+from datetime import datetime, time, timedelta
 from typing import Self
+from zoneinfo import ZoneInfo
 
 import numpy as np
 from numpy.typing import NDArray
 
 from stepbid.bidding.errors import ConflictingReadingsError, SourceError
 from stepbid.bidding.history.registers import energy_by_interval, moves_like_a_load
-from stepbid.bidding.market.auctions import in_words
+from stepbid.bidding.market.auctions import DAY, in_words
 from stepbid.config.databases import Mapping
 from stepbid.solver.arrays import Floats, Ints
 
 HOUR = 3600
 _IMPOSSIBLE = 1e7  # as MW or as a price: a placeholder for no value
 _JITTER_SECONDS = 3
+_NEVER = 2**62
 _QUARTER_HOUR = 900
 _USUAL_LENGTHS = 60 * np.array([1, 2, 3, 4, 5, 6, 10, 12, 15, 20, 30, 60])
 _SETTLED = 8  # equal gaps in a row that show a resolution; fewer may be missing rows
@@ -43,6 +45,9 @@ class Readings:
 
     def between(self, start: datetime, end: datetime) -> Self:
         return self.where((self.start >= start.timestamp()) & (self.end <= end.timestamp()))
+
+    def touching(self, start: datetime, end: datetime) -> Self:
+        return self.where((self.end > start.timestamp()) & (self.start < end.timestamp()))
 
     def at(self, instants: Ints) -> Floats:
         """The value in force at each instant, or NaN."""
@@ -89,12 +94,15 @@ def from_rows(
     return possible(readings)
 
 
-def from_sparse_rows(stamps: Ints, values: Floats, mapping: Mapping) -> Readings:
+def from_sparse_rows(
+    stamps: Ints, values: Floats, mapping: Mapping, zone: ZoneInfo | None
+) -> Readings:
     """For a table with rows only where there is something to say, so that a lone row counts too.
 
     Unless the mapping says, rows are as long as the coarsest grid that they lie on, up to an hour.
+    Of several values for one time, the lowest counts.
     """
-    stamps, values = _one_row_a_stamp(on_the_grid(stamps), values, 0)
+    stamps, values = _one_row_a_stamp(on_the_grid(stamps), values, _NEVER)
     if not len(stamps):
         return NOTHING
     gaps, lengths = np.diff(stamps), np.full(len(stamps), 60 * (mapping.interval_minutes or 0))
@@ -109,12 +117,25 @@ def from_sparse_rows(stamps: Ints, values: Floats, mapping: Mapping) -> Readings
         lengths = np.repeat(np.where(counts > 1, grids, grids.min()), counts)
     elif (gaps < lengths[1:] - HOUR * (lengths[0] > 12 * HOUR)).any():
         raise SourceError(f"rows are closer together than interval_minutes = {lengths[0] // 60}")
+    is_long = lengths[0] > 12 * HOUR  # a local day may be an hour shorter or longer
+    if zone and lengths[0] == 24 * HOUR:
+        lengths = _day_lengths(stamps, -DAY if mapping.stamps == "end" else DAY, zone)
     starts = stamps - lengths if mapping.stamps == "end" else stamps
     ends = starts + lengths
-    if lengths[0] > 12 * HOUR:  # a local day may be an hour shorter or longer
+    if is_long:
         ends[:-1] = np.where(np.abs(starts[1:] - ends[:-1]) <= HOUR, starts[1:], ends[:-1])
     mw = values * [mapping.factor(length / HOUR) for length in lengths.tolist()] * mapping.scale
     return possible(Readings(starts, ends, mw))
+
+
+def _day_lengths(stamps: Ints, step: timedelta, zone: ZoneInfo) -> Ints:
+    """From a local midnight to the next or the last, and from any other time 24 hours."""
+    local = (datetime.fromtimestamp(stamp, zone) for stamp in stamps.tolist())
+    seconds = (
+        abs((at + step).timestamp() - at.timestamp()) if at.time() == time() else 24 * HOUR
+        for at in local
+    )
+    return np.fromiter(seconds, np.int64)
 
 
 def _from_values(stamps: Ints, values: Floats, mapping: Mapping) -> Readings:
@@ -168,6 +189,13 @@ def lengths_of(stamps: Ints) -> Ints:
         return _lengths(stamps, Mapping(table=""))
     except SourceError:
         return np.zeros(len(stamps), np.int64)
+
+
+def require_one_value(stamps: Ints, values: Floats, mapping: Mapping, within: Readings) -> None:
+    """Of the rows that make these intervals."""
+    stamps = on_the_grid(stamps)
+    rows = np.isin(stamps, within.end if mapping.stamps == "end" else within.start)
+    _one_row_a_stamp(stamps[rows], values[rows], 0)
 
 
 def _one_row_a_stamp(stamps: Ints, values: Floats, since: int) -> tuple[Ints, Floats]:

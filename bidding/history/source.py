@@ -28,8 +28,13 @@ class HistorySource(Protocol):
     def memberships(self, query: str) -> list[Membership]:
         raise SettingsError("only a database can answer a query for `meters`")
 
-    def availability(self, portfolio: str, start: datetime, end: datetime) -> Readings:
-        """The most MW that it can take. Where there is no interval, there is no limit."""
+    def availability(
+        self, portfolio: str, start: datetime, end: datetime, *, strict: bool = True
+    ) -> Readings:
+        """The most MW that it can take, in every interval that so much as touches the span.
+
+        Where there is none, there is no limit. Unless `strict`, a doubt goes to the lower value.
+        """
         return NOTHING
 
     def positions(self, portfolio: str, start: datetime, end: datetime) -> Readings | None:

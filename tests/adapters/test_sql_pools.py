@@ -103,6 +103,8 @@ def test_a_conflict_names_its_meter(database_url):
         (["24 18:00", "24 19:00", "24 21:30"], {}, [(4, 5), (5, 6), (7.5, 8)]),
         (["24 18:00"], {"interval_minutes": 360}, [(4, 10)]),
         (["25 02:00"], {}, [(12, 13), (13, 14)]),
+        (["25 00:00"], {"interval_minutes": 1440}, [(10, 35)]),
+        (["26 00:00"], {"interval_minutes": 1440, "stamps": "end"}, [(10, 35)]),
     ],
 )
 def test_no_row_of_availability_is_lost(tmp_path, times, mapping, spans):
@@ -120,4 +122,4 @@ def test_daily_rows_of_availability_are_not_taken_for_an_hour_each(tmp_path):
     found = source_on(url, interval_minutes=1440).availability(
         "7", START, START + timedelta(days=4)
     )
-    assert ((found.end - found.start) / 3600).tolist() == [25, 24]
+    assert ((found.end - found.start) / 3600).tolist() == [24, 25, 24]

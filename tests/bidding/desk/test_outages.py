@@ -1,10 +1,12 @@
 """Availability and outages, judged at the exchange."""
 
 from datetime import timedelta
+from types import SimpleNamespace
 
 import pandas as pd
 import pytest
 
+from stepbid.adapters.sources.rows import RowSource
 from stepbid.adapters.sources.sql import SqlSource
 from stepbid.bidding.desk import outages, publish, send
 from stepbid.bidding.desk.bid import run_auction
@@ -183,8 +185,31 @@ def test_a_negative_availability_holds_the_bid_and_is_named(day):
     assert_capped_in_the_morning(day)
 
 
+@pytest.mark.parametrize("days_later", [-5, -1, 0, 1, 2])
+def test_two_values_for_one_time_hold_only_the_bid_for_that_day(day, days_later):
+    make_available(day, [4, 5], QUARTERS[[24, 24]] + timedelta(days_later))
+    day.start(source=MAPPED).bid()
+    if days_later:
+        assert (day.shown()["state"], day.alerts()) == ("accepted", [])
+    else:
+        assert "both 4 and 5 at 2026-12-22 05:00 UTC" in day.revision()["holds"]["availability"]
+        assert day.orders() == []
+
+
+def test_a_plugins_outages_may_last_for_weeks_and_overlap(day, monkeypatch):
+    six, ten, later = QUARTERS[24], QUARTERS[40], DUE + timedelta(weeks=3)
+    rows = [(DUE - timedelta(days=3), ten, 28), (six, ten, 4.27), (six, later, None)]
+    rows += [(QUARTERS[90], later, 0)]
+    plugin = RowSource(SimpleNamespace(availability=lambda *_: rows))
+    monkeypatch.setattr(SqlSource, "availability", plugin.availability)
+    day.start().bid()
+    most = most_mw(day)
+    assert (most[:40], most[90:]) == ([28] * 24 + [4.2] * 16, [0] * 6)
+    assert min(most[40:90]) > 29
+
+
 def test_what_was_read_stands_while_the_source_is_down_but_nothing_is_guessed(day, monkeypatch):
-    def down(*_):
+    def down(*_, **__):
         raise SourceError("cannot connect")
 
     make_available(day, 4.27)
