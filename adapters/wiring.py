@@ -145,7 +145,8 @@ class Wiring:
 
                 return HttpsGateway(settings, self.folder)
             case transports.Direct():
-                return connect(settings, self.folder, self._clock)
+                names = [each.name for each in self.settings.portfolios]
+                return connect(settings, self.folder, self._clock, portfolios=names)
             case transports.Practice():
                 from stepbid.adapters.practice.embedded import practice_transport
 

@@ -28,7 +28,7 @@ PRICES = 1, 30, 70, 500
 PLACES = {"epias": {"area": "TR1"}, "jepx": {"area": "3"}, "isone": {"node": "4004"}}
 
 
-def table(name, **keys):
+def table(name, /, **keys):
     lines = (f"{key} = {json.dumps(value)}\n" for key, value in keys.items() if value is not None)
     return f"\n[{name}]\n" + "".join(lines)
 

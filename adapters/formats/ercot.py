@@ -26,7 +26,7 @@ from stepbid.config.portfolio import Portfolio
 NAMESPACE = "http://www.ercot.com/schema/2007-06/nodal/ews"
 MAX_BYTES = 3_000_000
 _BID_ID = re.compile(r"[A-Za-z0-9][A-Za-z0-9_-]{0,10}[A-Za-z0-9]")
-ANY_PORTFOLIOS_ID = re.compile(r"[A-Z0-9]{0,3}[0-9A-F]{6}-[0-9]{2}")
+_OUR_FORM = re.compile(r"[A-Z0-9]{0,3}([0-9A-F]{6})-[0-9]{2}")
 _CENT, _TENTH = Decimal("0.01"), Decimal("0.1")
 _NAMES = {"": NAMESPACE}
 E = ElementMaker(namespace=NAMESPACE, nsmap={None: NAMESPACE})
@@ -162,6 +162,13 @@ def id_prefix(portfolio: str) -> str:
     """
     letters = re.sub(r"[^A-Za-z0-9]", "", portfolio)[:3].upper()
     return f"{letters}{hashlib.sha256(portfolio.encode()).hexdigest()[:6].upper()}-"
+
+
+def is_stepbids(bid_id: str, portfolios: Collection[str]) -> bool:
+    """By its form. A trader's DA261222-01 has that too, so digits alone must be a known hash."""
+    if (found := _OUR_FORM.fullmatch(bid_id)) is None:
+        return False
+    return not found[1].isdecimal() or bid_id.startswith(tuple(map(id_prefix, portfolios)))
 
 
 def _block(curve: etree._Element) -> Block:

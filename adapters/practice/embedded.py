@@ -44,4 +44,7 @@ def practice_transport(
         served(stand_in_for(exchange, settings, clock, file, Path(keys))) as stand_in,
     ):
         access = DIRECT[exchange].model_validate(stand_in.access())
-        yield connect(access, file.parent, clock, secret=lambda _: secrets.token_hex())
+        names = [each.name for each in settings.portfolios]
+        yield connect(
+            access, file.parent, clock, secret=lambda _: secrets.token_hex(), portfolios=names
+        )

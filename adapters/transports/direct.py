@@ -15,6 +15,7 @@ from stepbid.config.transports import Direct
 def connect(
     settings: Direct, folder: Path, clock: Callable[[], datetime], **options: Any
 ) -> Exchange:
+    """The option `portfolios` names all of ours, for an exchange that does not tell them apart."""
     module = module_for(settings.type, str(__package__))
     exchange: Exchange = module.connect(settings, folder, clock, **options)
     return exchange

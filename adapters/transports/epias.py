@@ -176,6 +176,7 @@ def connect(
     clock: Callable[[], datetime],
     secret: Callable[[str], str] = secret,
     client: Client | None = None,
+    portfolios: Collection[str] = (),
 ) -> EpiasApi:
     return EpiasApi(Session(settings, folder, secret, client), clock)
 

@@ -15,7 +15,7 @@ from lxml import etree
 
 from stepbid.adapters.connections.environment import secret
 from stepbid.adapters.connections.https import Client
-from stepbid.adapters.formats.ercot import ANY_PORTFOLIOS_ID, E, id_prefix, to_cancel
+from stepbid.adapters.formats.ercot import E, id_prefix, is_stepbids, to_cancel
 from stepbid.adapters.formats.parsing import xml_in
 from stepbid.adapters.transports.ercot_book import (
     Book,
@@ -45,8 +45,10 @@ _NOTICES_SPAN = timedelta(hours=23)  # ERCOT allows 24
 
 
 class ErcotApi:
-    def __init__(self, session: Session, qse: str, clock: Callable[[], datetime]) -> None:
-        self._session, self._qse, self._clock = session, qse, clock
+    def __init__(
+        self, session: Session, qse: str, clock: Callable[[], datetime], portfolios: Collection[str]
+    ) -> None:
+        self._session, self._qse, self._clock, self._portfolios = session, qse, clock, portfolios
 
     def send(self, order: Order) -> Answer:
         seen = self._compare(order)
@@ -93,7 +95,9 @@ class ErcotApi:
     def marks(self, auction_id: str, places: Collection[Place]) -> dict[Place, str]:
         nodes = sorted({node for _, node in places})
         bids = {node: self._bids(f"{auction_id}.{node}") for node in nodes}
-        return {(name, node): Book.of(name, bids[node]).mark for name, node in places}
+        return {
+            (name, node): Book.of(name, bids[node], self._portfolios).mark for name, node in places
+        }
 
     def check(self) -> tuple[list[str], list[str]]:
         self._session.get("SystemStatus")
@@ -114,11 +118,12 @@ class ErcotApi:
         awards = awards_in(self._session.get("AwardedEnergyBid", M.TradingDate(str(auction.day))))
         if not awards:  # none at all looks the same as none yet
             stem = self.listing(portfolio, auction).auction_id
-            if references or Book.of(portfolio.name, self._bids(f"{stem}.{portfolio.node}")).hours:
+            if references or self._book(portfolio, f"{stem}.{portfolio.node}").hours:
                 raise UnknownPositionError(f"ERCOT gives no awards for {auction.day}")
         here, prefix = [a for a in awards if a.node == portfolio.node], id_prefix(portfolio.name)
         ours = [each.trade for each in here if each.bid_id.startswith(prefix)]
-        others = (each.trade for each in here if not ANY_PORTFOLIOS_ID.fullmatch(each.bid_id))
+        names = portfolio.name, *self._portfolios
+        others = (each.trade for each in here if not is_stepbids(each.bid_id, names))
         return Trades(net_mw(ours, auction) if ours or sent else NOTHING, net_mw(others, auction))
 
     def _cancel(self, order: Order, ends: list[str]) -> None:
@@ -173,7 +178,10 @@ class ErcotApi:
         return Answer("refused", detail, partial=bids_taken > 0) if reasons else None
 
     def _compare(self, order: Order) -> Comparison:
-        return Comparison(order, Book.of(order.portfolio.name, self._bids(stem_of(order))))
+        return Comparison(order, self._book(order.portfolio, stem_of(order)))
+
+    def _book(self, portfolio: Portfolio, stem: str) -> Book:
+        return Book.of(portfolio.name, self._bids(stem), self._portfolios)
 
     def _bids(self, stem: str) -> list[EnergyBid]:
         return [bid for bid in bids_in(self._session.get("BidSet", M.ID(stem))) if not bid.is_dead]
@@ -194,8 +202,10 @@ def connect(
     clock: Callable[[], datetime],
     secret: Callable[[str], str] = secret,
     client: Client | None = None,
+    portfolios: Collection[str] = (),
 ) -> ErcotApi:
-    return ErcotApi(Session(settings, folder, clock, secret, client), settings.qse, clock)
+    session = Session(settings, folder, clock, secret, client)
+    return ErcotApi(session, settings.qse, clock, portfolios)
 
 
 def _external_id(order: Order) -> str:

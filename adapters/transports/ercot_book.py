@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Self
 
-from stepbid.adapters.formats.ercot import ANY_PORTFOLIOS_ID, id_prefix
+from stepbid.adapters.formats.ercot import id_prefix, is_stepbids
 from stepbid.adapters.formats.parsing import xml_in
 from stepbid.adapters.transports.ercot_replies import EnergyBid, Hours, bids_in, hours_of
 from stepbid.bidding.bids.revisions import hash_of
@@ -25,10 +25,10 @@ class Book:
     """The IDs that are of no portfolio of stepbid's."""
 
     @classmethod
-    def of(cls, portfolio: str, bids: list[EnergyBid]) -> Self:
+    def of(cls, portfolio: str, bids: list[EnergyBid], portfolios: Collection[str]) -> Self:
         prefix = id_prefix(portfolio)
         own = [bid for bid in bids if bid.id.startswith(prefix)]
-        others = {bid.id for bid in bids if not ANY_PORTFOLIOS_ID.fullmatch(bid.id)}
+        others = {bid.id for bid in bids if not is_stepbids(bid.id, (portfolio, *portfolios))}
         return cls(hours_of(own), all(bid.status in _VALID for bid in own), sorted(others))
 
     @property

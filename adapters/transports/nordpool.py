@@ -256,6 +256,7 @@ def connect(
     clock: Callable[[], datetime],
     secret: Callable[[str], str] = secret,
     client: Client | None = None,
+    portfolios: Collection[str] = (),
 ) -> NordPoolApi:
     return NordPoolApi(Session(settings, folder, secret, client))
 

@@ -7,6 +7,7 @@ import subprocess
 import sys
 from base64 import b64decode, b64encode
 from datetime import timedelta
+from itertools import count
 
 import httpx
 import pytest
@@ -15,6 +16,7 @@ from lxml import etree
 
 from stepbid.adapters.connections import soap
 from stepbid.adapters.connections.certificates import read_identity
+from stepbid.adapters.formats.ercot import id_prefix
 from stepbid.adapters.practice.certificates import self_signed
 from stepbid.adapters.transports import ercot_session
 from stepbid.adapters.wiring import Wiring
@@ -28,7 +30,7 @@ from stepbid.bidding.errors import (
 from tests import public_data
 from tests.desks import execute
 from tests.floor import SECRETS
-from tests.other_sides import Ercot
+from tests.other_sides import Ercot, table
 
 FIRST, SECOND = (f"QPRACTICE.20261222.EB.DE.PUM102909-0{n}" for n in (1, 2))
 SCHEMAS = {
@@ -394,13 +396,28 @@ def test_a_block_that_a_trader_changed_is_left_alone(ercot):
 
 @pytest.mark.parametrize(
     ("bid_id", "other_volume", "alerts"),
-    [("T1", "hold", ["conflict"]), ("T1", "ignore", []), ("FAN0A1B2C-01", "hold", [])],
+    [
+        ("T1", "hold", ["conflict"]),
+        ("T1", "ignore", []),
+        ("FAN0A1B2C-01", "hold", []),
+        ("20261222-01", "hold", ["conflict"]),
+        ("DA261222-01", "hold", ["conflict"]),
+    ],
 )
 def test_other_bids_at_the_settlement_point(ercot, bid_id, other_volume, alerts):
     bid_for_a_trader(ercot, bid_id)
     ercot.start(other_volume=other_volume).wait(2)
     assert (ercot.holds(), ercot.floor.alert_kinds) == ({} if alerts else ercot.bids(1), alerts)
     assert any(mrid.endswith(bid_id) for mrid in ercot.book.live)
+
+
+def test_a_portfolio_in_the_settings_is_no_stranger_though_its_id_reads_as_a_date(ercot):
+    name = next(name for n in count() if id_prefix(name := f"fans{n}")[3:9].isdecimal())
+    bid_for_a_trader(ercot, f"{id_prefix(name)}01")
+    fans = {"name": name, "source": "platform", "node": "DE", "meters": ["fans"], "market": "ercot"}
+    ercot.more += table("[portfolios]", **fans)
+    ercot.start().wait(2)
+    assert (ercot.holds(), "conflict" in ercot.floor.alert_kinds) == (ercot.bids(1), False)
 
 
 def test_a_new_settlement_point_leaves_nothing_at_the_old(ercot):
