@@ -12,6 +12,7 @@ from datetime import datetime, timedelta
 from functools import cached_property
 from pathlib import Path
 from threading import Lock
+from typing import Self
 
 from cryptography import x509
 from lxml import etree
@@ -60,6 +61,17 @@ class _Keys:
     client: Client
     certificates: dict[Path, x509.Certificate]
     ercot: x509.Certificate | None
+    stamps: dict[Path, object]
+    """Of their files, from just before they were read."""
+
+    @property
+    def are_replaced(self) -> bool:
+        return any(_stamp(path) != stamp for path, stamp in self.stamps.items())
+
+    def current_at(self, now: datetime) -> Self:
+        for path, certificate in self.certificates.items():
+            require_current(certificate, path, now)
+        return self
 
 
 class Session:
@@ -128,16 +140,31 @@ class Session:
     def _keys_for(self, doing: str | None) -> _Keys:
         self._lockout.require_open(doing)
         try:
-            for path, certificate in self._keys.certificates.items():
-                require_current(certificate, path, self._clock())
+            if self._keys.are_replaced:
+                self._renew_keys()
+            return self._keys.current_at(self._clock())
         except SettingsError as error:
             raise self._lockout.refused(error) from None
-        return self._keys
+
+    def _renew_keys(self) -> None:
+        """The files may be half replaced, or not yet valid. Till then the old keys serve."""
+        try:
+            self._keys = self._read_keys().current_at(self._clock())
+        except SettingsError as error:
+            try:
+                self._keys.current_at(self._clock())
+            except SettingsError:
+                raise error from None
 
     @cached_property
     def _keys(self) -> _Keys:
         """Read at the first call, so that a fault in them stops no other market's bids."""
+        return self._read_keys()
+
+    def _read_keys(self) -> _Keys:
         settings, folder = self._settings, self._folder
+        names = settings.certificate_file, settings.key_file, settings.ercot_certificate_file
+        stamps = {folder / name: _stamp(folder / name) for name in names if name}
         own = folder / settings.certificate_file
         key = folder / (settings.key_file or settings.certificate_file)
         passphrase = settings.passphrase_env and self._secret(settings.passphrase_env)
@@ -153,7 +180,7 @@ class Session:
             except OSError as error:
                 raise SettingsError(f"cannot use {own} for TLS: {error}") from None
             client = Client(settings, folder, tls)
-        return _Keys(identity, client, certificates, ercot)
+        return _Keys(identity, client, certificates, ercot, stamps)
 
     def _header(self, verb: str, noun: str) -> etree._Element:
         nonce, now = uuid.uuid4().hex, self._clock().isoformat(timespec="milliseconds")
@@ -194,10 +221,22 @@ class Session:
     def _message(self, envelope: etree._Element) -> etree._Element:
         body = envelope.find("soapenv:Body", soap.NAMES)
         if self._keys.ercot:
-            body = soap.verified_body(envelope, self._keys.ercot, self._clock())
+            try:
+                body = soap.verified_body(envelope, self._keys.ercot, self._clock())
+            except TransportError as error:
+                name = Path(str(self._settings.ercot_certificate_file)).name
+                question = f"Is {name} the certificate that ERCOT now signs with?"
+                raise TransportError(f"{str(error).rstrip(':. ')}. {question}") from None
         if body is None or (message := body.find("{*}ResponseMessage")) is None:
             raise TransportError("it has no ResponseMessage")
         return message
+
+
+def _stamp(path: Path) -> object:
+    with suppress(OSError):
+        found = path.stat()
+        return found.st_ino, found.st_size, found.st_mtime_ns
+    return None
 
 
 def _fault_in(reply: Reply) -> str:

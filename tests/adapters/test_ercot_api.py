@@ -6,7 +6,7 @@ import shutil
 import subprocess
 import sys
 from base64 import b64decode, b64encode
-from datetime import timedelta
+from datetime import UTC, datetime, timedelta
 from itertools import count
 
 import httpx
@@ -33,6 +33,7 @@ from tests.floor import SECRETS
 from tests.other_sides import Ercot, table
 
 FIRST, SECOND = (f"QPRACTICE.20261222.EB.DE.PUM102909-0{n}" for n in (1, 2))
+EXPIRY = datetime(2090, 1, 1, tzinfo=UTC)  # far off, as TLS goes by the real clock
 SCHEMAS = {
     "BidSet": "ErcotTransactions",
     "AwardSet": "ErcotAwards",
@@ -256,12 +257,39 @@ def test_a_locked_key_in_a_file_of_its_own_opens(ercot, keys):
 
 @pytest.mark.parametrize(("days", "word"), [(29, "warn"), (31, "ok  ")])
 def test_check_warns_of_a_certificate_that_soon_expires(floor, stepbid, monkeypatch, days, word):
-    self_signed(floor.folder / "keys" / "desk.pem", until=Ercot.due + timedelta(days=days))
+    self_signed(floor.folder / "keys" / "desk.pem", until=EXPIRY)
     Ercot(floor, floor.folder / "keys").start()
+    floor.now = EXPIRY - timedelta(days=days)
     monkeypatch.setattr(Wiring.__init__, "__defaults__", (floor.clock, {}, None))
     out = stepbid("check", "--config", floor.config).out
     assert f'{word}  transport "it"' in out
     assert ("in 29 days; renew it" in out) == (days == 29)
+
+
+def test_a_renewed_certificate_is_used_without_a_restart(ercot, keys):
+    path = self_signed(ercot.floor.folder / "api.pem", until=ercot.floor.now + timedelta(days=1))
+    ercot.reach(ercot.stand_in, certificate_file="api.pem").start()
+    api(ercot)._session.expiries()
+    shutil.copy(keys / "desk.pem", path)
+    ercot.floor.now += timedelta(days=2)
+    assert api(ercot).check()[1] == []
+
+
+def test_a_renewal_that_cannot_be_used_stops_nothing_until_the_old_one_expires(floor):
+    path = self_signed(floor.folder / "keys" / "desk.pem", until=EXPIRY)
+    ercot = Ercot(floor, path.parent).start()
+    api(ercot).check()
+    path.write_bytes(path.read_bytes()[:500])
+    api(ercot).check()
+    floor.now = EXPIRY + timedelta(days=1)
+    with pytest.raises(AccessDeniedError, match="holds no certificate"):
+        api(ercot).check()
+
+
+def test_a_wrong_certificate_of_ercots_is_named(ercot, keys):
+    ercot.reach(ercot.stand_in, ercot_certificate_file=str(keys / "stranger.pem")).start()
+    with pytest.raises(TransportError, match=r"Is stranger\.pem the certificate that ERCOT"):
+        api(ercot).check()
 
 
 def test_without_the_extra_the_error_names_it(floor, keys, monkeypatch):
