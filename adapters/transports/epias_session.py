@@ -79,6 +79,8 @@ class Session:
             if is_fresh:
                 raise self._lockout.refused(f"{_LOGGING_IN}: no ticket for {host}: {reply.words}")
             return self._ticket(anew=True)
+        if not reply.ok and reply.status != 429:
+            self._login = ""  # how a login that has run out is answered is not documented
         return _ticket_in(reply)
 
     def _log_in(self) -> None:

@@ -7,7 +7,7 @@ from datetime import timedelta
 import pytest
 
 from stepbid.adapters.practice.stand_in import problem
-from stepbid.bidding.errors import UnknownPositionError
+from stepbid.bidding.errors import NotTakenError, UnknownPositionError
 from stepbid.config.settings import Settings
 from tests.desks import settings_text
 from tests.floor import SECRETS
@@ -110,6 +110,15 @@ def test_one_login_serves_until_it_runs_out(epias):
     epias.floor.tick(minutes=45)
     assert [name for name, _, _ in calls].count("POST /cas/v1/tickets") == 2
     assert epias.floor.alerts == []
+
+
+def test_a_login_that_has_run_out_is_renewed_whatever_the_error(epias):
+    (api := epias.floor.desk.transports["it"]).check()
+    (stale,) = epias.stand_in.tickets
+    answer_with(epias, stale, problem(500, "it could not be found"))
+    with pytest.raises(NotTakenError):
+        api.check()
+    api.check()
 
 
 @pytest.mark.parametrize(
