@@ -76,6 +76,19 @@ def test_a_file_verifies_by_its_content_and_says_if_it_is_provisional(floor, ste
         assert ("is provisional" in text) == (market != "epias")
 
 
+def test_verify_says_that_it_reads_an_epias_amount_by_an_unconfirmed_lot(floor, stepbid):
+    Path("offer").write_bytes(draft_of(desk_in(floor, "epias")).content)
+    assert "Not confirmed: lot, the MW of one unit" in stepbid("verify", "offer").out
+    desk_in(floor, "epias", table("markets.epias", price_cap=5000, lot=0.1))
+    assert "Not confirmed" not in stepbid("verify", "offer", "--config", floor.config).out
+
+
+def test_verify_says_that_a_file_has_no_account_yet(floor, stepbid):
+    for account, is_said in (None, True), ("ABCD1", False):
+        Path("bids.json").write_bytes(draft_of(desk_in(floor, "jepx", account=account)).content)
+        assert ("Not confirmed: account" in stepbid("verify", "bids.json").out) == is_said
+
+
 def test_an_epias_file_is_held_to_the_cap_in_the_settings(floor):
     (path := floor.folder / "old").write_bytes(draft_of(desk_in(floor, "epias")).content)
     desk_in(floor, "epias", table("markets.epias", price_cap=3400))
