@@ -141,7 +141,8 @@ def _check_at_rest(world, live):
     if last + PATIENCE <= min(world.now, auction.sale.gate) and not (
         world.is_stopped or world.wire.hidden
     ):
-        in_trouble = set()
+        # Only a position that cannot be read keeps an order from the limit check.
+        in_trouble &= {"failing"} if world.platform.fault == "database down" else set()
     require(world, len(shown) <= 1 or in_trouble, "two orders are live, and nobody was told")
     is_unwanted = any(order["curves"] in auction.taken_back for order in shown)
     require(world, not is_unwanted or in_trouble, "what a person took back is live")
