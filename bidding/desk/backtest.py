@@ -38,7 +38,7 @@ def read_archive(
     members = [each for each in memberships(source, portfolio) if each.days[1] >= first]
     meters = read_meters(source, members, *window)
     available = source.availability(portfolio.name, *window, strict=False)
-    without_capped(meters, [*caps_of(available), *entered])
+    without_capped(meters, [*caps_of(available), *entered], end)
     return Archive(
         prices,
         meters,

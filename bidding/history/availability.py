@@ -1,6 +1,7 @@
 """Spans of time in which a portfolio can take only so much, and what they did to its history."""
 
 from collections.abc import Sequence
+from datetime import datetime
 from typing import NamedTuple
 
 import numpy as np
@@ -43,14 +44,19 @@ def lowest_over(caps: Sequence[Cap], start: Ints, end: Ints) -> Floats:
     return lowest
 
 
-def without_capped(meters: dict[str, Readings], caps: Sequence[Cap]) -> list[Outage]:
+def without_capped(
+    meters: dict[str, Readings], caps: Sequence[Cap], until: datetime
+) -> list[Outage]:
     """Leave out of each meter, in place, the spells in which a cap may have set the load.
 
     A table may give the plant's full size for every hour. Such a cap holds nothing down.
     """
-    if not caps:
+    if not caps or not len((grid := grid_of(meters.values()))[0]):
         return []
-    start, end = grid_of(meters.values())
+    # A plant that is off may send no readings, so a spell goes by its cap's own times.
+    own = np.array([cap[:2] for cap in caps]).clip(grid[0][0], int(until.timestamp()))
+    edges = np.union1d(np.concatenate(grid), own)
+    start, end = edges[:-1], edges[1:]
     load = sum((np.nan_to_num(each.at(start)) for each in meters.values()), np.zeros(len(start)))
     cap = lowest_over(caps, start, end)
     is_down = cap < _NEAR * ranked(load, 0.99)

@@ -10,8 +10,9 @@ from stepbid.config.portfolio import Portfolio
 
 def gap_holds(known: Inputs, portfolio: Portfolio) -> dict[str, str]:
     holds, history = {}, known.recent
-    newest = max([history.end[-1], *(spell.end for spell in known.capped)])
-    late_hours = (known.at.timestamp() - newest) / HOUR - portfolio.metering_lag_hours
+    newest = history.end[-1]
+    capped = sum(max(spell.end - max(spell.start, newest), 0) for spell in known.capped)
+    late_hours = (known.at.timestamp() - newest - capped) / HOUR - portfolio.metering_lag_hours
     if late_hours > portfolio.max_data_age_hours:
         holds["stale"] = (
             f"the newest interval with both price and load ended {in_words(history.end[-1])}, "

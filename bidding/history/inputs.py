@@ -136,7 +136,7 @@ def read_inputs(
     members = members_on(auction.day, source, portfolio)
     meters = read_meters(source, members, since, metered_until)
     caps = caps_of(source.availability(portfolio.name, since, metered_until, strict=False))
-    capped = without_capped(meters, [*caps, *entered])
+    capped = without_capped(meters, [*caps, *entered], metered_until)
     prices, meters, outages = screen(prices, meters, auction.rules)
     unread = [each.key for each in members if each.first and not len(meters[each.key])]
     meters = {key: each for key, each in meters.items() if key not in unread}

@@ -241,6 +241,17 @@ def test_days_under_a_cap_are_not_learnt_and_hold_nothing(day, told_by, mw):
     assert (min(day.volumes()), max(day.volumes())) == pytest.approx((10, 30), abs=0.3)
 
 
+@pytest.mark.parametrize(("hours", "holds"), [(6 * 24, set()), (1, {"stale"})])
+def test_a_silent_meter_is_stale_only_beyond_the_time_under_a_cap(day, hours, holds):
+    history = day.floor.history
+    is_silent = history.time >= DUE - timedelta(days=6)
+    write_platform(day.floor.platform, history.assign(load=history.load.mask(is_silent)))
+    start = (DUE - timedelta(hours=hours)).isoformat()
+    enter(day.start(), start=start, end="2026-12-22 00:00", cap_mw=0)
+    day.bid()
+    assert day.revision()["holds"].keys() == holds
+
+
 def test_to_cancel_an_outage_that_is_under_way_ends_it(day):
     number = enter(day.start(), start="2026-12-21 06:00").json()["number"]
     ended = day.api.post(f"/api/outages/{number}/cancel", json={"reason": "it runs"}).json()
