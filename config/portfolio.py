@@ -1,5 +1,6 @@
 """The settings of a portfolio: a pool of consumers that is bid as one."""
 
+from datetime import date
 from decimal import Decimal
 from itertools import product
 from typing import Annotated, Literal, Self
@@ -138,6 +139,12 @@ class Portfolio(Strategy):
         if isinstance(self.meters, MeterQuery):
             return []
         return [Membership(key=each) if isinstance(each, str) else each for each in self.meters]
+
+    def may_have_meters_on(self, day: date) -> bool:
+        """A query that gives none may be at fault, so only a list can rule a day out."""
+        if isinstance(self.meters, MeterQuery):
+            return True
+        return any(isinstance(each, str) or each.covers(day) for each in self.meters)
 
     def bids_for_the_same_load(self, other: "Portfolio") -> bool:
         is_alike = (self.market, self.source) == (other.market, other.source)

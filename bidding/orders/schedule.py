@@ -99,7 +99,7 @@ class Schedule:
             return None
         if (auction := self._auctions(portfolio.market, slot.day).get(slot.auction)) is None:
             return None
-        scheduled = slot.auction in self._scheduled[slot.portfolio]
+        scheduled = self._is_scheduled(portfolio, auction)
         return DueBid(portfolio, auction, self._settings.schedule, scheduled)
 
     def for_today(
@@ -117,10 +117,14 @@ class Schedule:
         """The scheduled due_bids with a gate in this span."""
         days = [start.date() + n * DAY for n in range(-1, (end - start).days + 10)]
         auctions: dict[str, list[Auction]] = {}
-        for name, portfolio in self.portfolios.items():
+        for portfolio in self.portfolios.values():
             if (market := portfolio.market) not in auctions:
                 held = (each for day in days for each in self._auctions(market, day).values())
                 auctions[market] = [each for each in held if start <= each.gate < end]
             for auction in auctions[market]:
-                if auction.name in self._scheduled[name]:
+                if self._is_scheduled(portfolio, auction):
                     yield DueBid(portfolio, auction, self._settings.schedule, scheduled=True)
+
+    def _is_scheduled(self, portfolio: Portfolio, auction: Auction) -> bool:
+        takes_part = auction.name in self._scheduled[portfolio.name]
+        return takes_part and portfolio.may_have_meters_on(auction.day)

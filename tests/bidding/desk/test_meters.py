@@ -16,6 +16,7 @@ from stepbid.bidding.desk.fallback import fall_back
 from stepbid.config.mistakes import describe
 from stepbid.config.settings import Settings
 from tests.desks import engine_for, execute, settings_text
+from tests.floor import DUE
 from tests.pools import NOW, pool, struck
 
 POOL = pool(days=35)
@@ -123,6 +124,16 @@ def test_a_fallback_does_not_buy_for_a_meter_that_has_left(desk):
         fall_back(wiring.desk, due)
         fallback = wiring.store.load(wiring.store.events(due.slot).latest.revision).draft
     assert mw_of(fallback).sum() == pytest.approx(mw_of(alone).sum(), rel=0.1)
+
+
+@pytest.mark.parametrize(("days", "orders"), [("until = 2026-12-21", 0), ("from = 2026-12-22", 1)])
+def test_the_service_bids_only_for_days_that_have_a_meter_and_wakes_nobody(day, days, orders):
+    floor = day.floor.configure(auctions=["day-ahead"], max_steps=2)
+    member = f'meters = [{{ key = "pumps", {days} }}]'
+    floor.config.write_text(floor.config.read_text().replace('meters = ["pumps"]', member))
+    floor.open(floor.config).tick(DUE - timedelta(days=1))
+    day.trade("day-ahead")
+    assert (len(floor.live_orders), len(day.orders()), floor.alerts) == (1, orders, [])
 
 
 def test_late_meters_are_estimated_up_to_a_share_and_counted(desk):
