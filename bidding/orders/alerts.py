@@ -105,6 +105,9 @@ def _risks(
         yield "failing", f"since {in_words(first.at)}: {text.rstrip('.')}. {gate}.", first.id
     if unread := failed_looks(events, now):
         yield "unread", f"its order cannot be read back: {unread[-1].text}", unread[0].id
+    if _is_unlisted(events, now) and steps.may_be_doubled(events):
+        text = "the exchange does not list its order, and an earlier try may have made a second"
+        yield "unread", f"{text}. {gate}.", "unlisted"
     if over := over_limit(due, events, now):
         advice = "Withdraw it" if due.retired else "Refit or withdraw it"
         yield "unwanted", f"{over}. {advice}. {gate}.", over
@@ -129,6 +132,12 @@ def _is_being_validated(events: Events, state: str, now: datetime) -> bool:
     """At some exchanges every order is pending for a while."""
     first = events.live and events.all("pending", revision=events.live.revision)
     return bool(state == "pending" and first and now < first[0].at + GRACE)
+
+
+def _is_unlisted(events: Events, now: datetime) -> bool:
+    """Whether the exchange's list has for some time lacked an order that it has confirmed."""
+    live = events.live
+    return bool(live and live.data.get("mark") == "" and now >= live.at + GRACE)
 
 
 def _may_pass(due: DueBid, events: Events, now: datetime) -> bool:

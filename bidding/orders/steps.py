@@ -101,12 +101,23 @@ def ask_again_at(
 def creates_left(events: Events) -> int:
     """Each try that may have made an order counts, until a person approves another."""
     approved = events.last("approved")
-    talk = events.all(*CLAIMS, "committed", "error", *ANSWERS, after=approved.id if approved else 0)
-    return MOST_CREATES - sum(
-        "create" in event.data and not _made_nothing(then)
+    return MOST_CREATES - len(_after_each_create(events, approved.id if approved else 0))
+
+
+def may_be_doubled(events: Events) -> bool:
+    """Whether a try that was never confirmed may have made an order, besides another."""
+    answers = _after_each_create(events, 0)
+    return len(answers) > 1 and not all(then and then.kind in TAKEN for then in answers)
+
+
+def _after_each_create(events: Events, after: int) -> list[Event | None]:
+    """What followed each try that may have made an order."""
+    talk = events.all(*CLAIMS, "committed", "error", *ANSWERS, after=after)
+    return [
+        then
         for event, then in pairwise((*talk, None))
-        if event
-    )
+        if event and "create" in event.data and not _made_nothing(then)
+    ]
 
 
 def _next_create_at(due: DueBid, events: Events) -> datetime:
