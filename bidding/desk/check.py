@@ -104,6 +104,10 @@ def _wrong_address(desk: Desk, due: DueBid, bid: Bid) -> str | None:
         return f"it was made for {was}, and the settings now say {now}; refit it"
     if (lot := bid.auction.rules.lot) != due.auction.rules.lot:
         return f"it was made in lots of {lot} MW, and the settings now say otherwise; refit it"
+    # Curves end at the floor and the cap. A listing has the exchange's own.
+    if not bid.auction.listing and bid.auction.price_range != due.auction.price_range:
+        floor, cap = bid.auction.price_range
+        return f"it was made for prices of {floor} to {cap}, which have changed; refit it"
     # A file with an exchange's own ids suits only that exchange.
     if new.transport not in (None, old.transport) and (
         bid.auction.listing or desk.exchange_of(new)

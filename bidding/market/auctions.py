@@ -79,6 +79,10 @@ class Auction:
         return replace(self, rules=rules, periods=periods)
 
     @property
+    def price_range(self) -> tuple[Decimal, Decimal]:
+        return self.rules.price_floor, self.rules.price_cap
+
+    @property
     def whole_day(self) -> "Auction":
         """With the periods before its first one, too."""
         length = timedelta(minutes=self.rules.period_minutes)

@@ -34,7 +34,8 @@ class DueBid:
     def limits_key(self) -> str:
         """Stands for the settings that an order is checked under."""
         values = (str(getattr(self.portfolio, name)) for name in _CHECKED_SETTINGS)
-        return hash_of(*values, str(self.auction.rules.lot), self.retired)[:16]
+        grid = map(str, (self.auction.rules.lot, *self.auction.price_range))
+        return hash_of(*values, *grid, self.retired)[:16]
 
     @property
     def slot(self) -> Slot:

@@ -1,5 +1,7 @@
 """The exchange is brought to what is wanted, or a person is told in time."""
 
+import json
+
 import pytest
 
 from stepbid.adapters.cli.run import bid_and_report
@@ -28,6 +30,18 @@ def test_an_approved_bid_is_not_sent_to_an_area_that_has_changed(day):
     day.start(area="AMP").close()
     assert (day.exchange.orders, day.alerts()) == ({}, ["held", "held", "at-risk", "missed"])
     assert "made for TTG on nordpool, and the settings now say AMP" in day.said()
+
+
+@pytest.mark.parametrize(("key", "price"), [("price_cap", 5000), ("price_floor", -700)])
+def test_a_file_that_ends_at_an_old_price_limit_is_not_sent(day, key, price):
+    day.start(transport="outbox", review="required").bid()
+    day.start(more=f"[markets.nordpool]\n{key} = {price}\n")
+    assert (day.act("approve").status_code, day.floor.outbox) == (409, [])
+    day.wait(1)
+    day.act("approve")
+    (sent,) = day.floor.folder.glob("outbox/*.json")
+    (curve, *_) = json.loads(sent.read_text())["curves"]
+    assert price in [point["price"] for point in curve["curvePoints"]]
 
 
 def test_after_a_change_of_area_a_refit_moves_the_order(day):
@@ -157,6 +171,26 @@ def test_an_order_that_the_list_does_not_show_is_not_placed_again(day, monkeypat
     monkeypatch.setattr(day.exchange, "orders_in", lambda name: [])
     day.start().trade("day-ahead")
     assert (len(day.orders()), day.shown()["state"], day.alerts()) == (1, "accepted", [])
+
+
+def test_a_double_that_the_list_may_be_hiding_is_alerted(day, monkeypatch):
+    monkeypatch.setattr(day.exchange, "orders_in", lambda name: [])
+    day.start().floor.fail("lost-reply", SEND)
+    day.bid()
+    day.wait(10)
+    assert (len(day.orders()), day.alerts()) == (2, ["unread"])
+    assert "may have made a second" in day.said()
+
+
+def test_a_list_that_lags_a_little_after_a_second_try_wakes_nobody(day, monkeypatch):
+    day.start().floor.fail("lost-reply", SEND)
+    with monkeypatch.context() as lagging:
+        lagging.setattr(day.exchange, "orders_in", lambda name: [])
+        day.bid()
+        day.wait(3)
+        assert len(day.orders()) == 2
+    day.close()
+    assert (len(day.orders()), day.alerts()) == (1, [])
 
 
 def test_creates_have_a_budget_that_outlasts_a_restart(day, monkeypatch):
