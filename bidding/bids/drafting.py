@@ -22,7 +22,7 @@ from stepbid.bidding.models.responses import Memory
 from stepbid.config.portfolio import Portfolio
 from stepbid.solver import Fit
 
-QUICK_FIT_IS = "typically trades within 3% of the MW of the exact one"
+QUICK_FIT_IS = "typically trades within 2% of the MW of the exact one"
 """As docs/benchmarks.md measures it."""
 _SAMPLE_ROWS = 28 * 96
 
