@@ -3,8 +3,10 @@
 import re
 from collections import Counter
 from collections.abc import Sequence
+from contextlib import suppress
 from datetime import UTC, datetime, timedelta
 from decimal import Decimal
+from typing import cast
 from zoneinfo import ZoneInfo
 
 import numpy as np
@@ -16,6 +18,7 @@ from stepbid.solver.arrays import Floats
 
 _ISO_DAY = re.compile(r"\d{4}-\d\d-\d\d")
 _EPOCH = int | float | Decimal
+_1970 = datetime.fromtimestamp(0, UTC)
 
 
 def query_bounds(sample: object, start: datetime, end: datetime) -> tuple[object, object]:
@@ -36,6 +39,9 @@ def to_utc(
     stamps: Sequence[object], zone: ZoneInfo | None, *, ends: bool = False
 ) -> tuple[Floats, Counter[str]]:
     """Seconds since the epoch, and NaN for a local time that happened twice or never."""
+    with suppress(TypeError, ValueError):  # text with offsets is common, and needs no loop of ours
+        instants = map(datetime.fromisoformat, cast(Sequence[str], stamps))
+        return on_the_minute(np.array([(t - _1970).total_seconds() for t in instants])), Counter()
     seconds, left_out = np.full(len(stamps), np.nan), Counter[str]()
     for row, stamp in enumerate(stamps):
         if isinstance(stamp, _EPOCH):
@@ -73,7 +79,7 @@ def packed_to_utc(
         times.tz_localize(zone, ambiguous="NaT", nonexistent="NaT")
         for times in (local, local - timedelta(seconds=1))
     )
-    seconds = on_the_minute(np.array((now - datetime.fromtimestamp(0, UTC)).total_seconds()))
+    seconds = on_the_minute(np.array((now - _1970).total_seconds()))
     at_a_change = np.logical_or(now.isna(), just_before.isna())
     seconds[at_a_change], left_out = to_utc(
         list(local[at_a_change].to_pydatetime()), zone, ends=ends
