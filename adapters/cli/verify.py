@@ -28,10 +28,8 @@ def verify(
     say(f"\n{bid.auction.market}, {bid.auction.name} for {bid.auction.day}", "bold")
     if provisional:
         say(f"Note that {provisional}.", "yellow")
-    listed = ("price_floor", "price_cap") if bid.auction.listing else ()
-    for key, what in bid.auction.rules.placeholders.items():
-        if key not in listed and getattr(bid.portfolio, key, None) is None:
-            say(f"Not confirmed: {key}, {what}.", "yellow")
+    for key, what in bid.placeholders(listed=bool(bid.auction.listing)).items():
+        say(f"Not confirmed: {key}, {what}.", "yellow")
     if revision:
         say(f"It {'is' if is_as_exported else 'differs from'} the file of revision {revision.id}.")
     for fault in faults:

@@ -40,6 +40,15 @@ class Bid:
     ladders: tuple[Ladder, ...]
     """One for each of the auction's periods."""
 
+    def placeholders(self, *, listed: bool) -> dict[str, str]:
+        """The settings that it was made without. An exchange lists its own floor and cap."""
+        given = ("price_floor", "price_cap") if listed else ()
+        return {
+            key: what
+            for key, what in self.auction.rules.placeholders.items()
+            if key not in given and getattr(self.portfolio, key, None) is None
+        }
+
 
 def ladder(blocks: Iterable[Block]) -> Ladder:
     return tuple(sorted(blocks, key=lambda b: (b.side, -b.price if b.side == "buy" else b.price)))

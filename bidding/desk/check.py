@@ -74,13 +74,11 @@ def placeholders_in(desk: Desk, due: DueBid, bid: Bid) -> str:
     """What only a member can give, and the bid was made without. A rehearsal needs none of it."""
     if isinstance(desk.settings.transports.get(due.portfolio.transport or ""), Practice):
         return ""
-    listed = ("price_floor", "price_cap") if desk.exchange_of(due.portfolio) else ()
     return "; ".join(
         f"set the portfolio's {key} to {what}"
         if key in Portfolio.model_fields
         else f"under [markets.{bid.auction.market}], set {key} to {what}"
-        for key, what in bid.auction.rules.placeholders.items()
-        if key not in listed and getattr(bid.portfolio, key, None) is None
+        for key, what in bid.placeholders(listed=bool(desk.exchange_of(due.portfolio))).items()
     )
 
 
