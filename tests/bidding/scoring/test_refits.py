@@ -105,10 +105,10 @@ def test_ida3_leaves_the_morning_as_it_was_bought():
 
 def test_small_changes_are_not_traded_and_others_in_full():
     series = SERIES.assign(load=SERIES.load + np.cumsum(NOISE) / 3 + 50)
-    every, few = (trades(series, "ida2", min_trade_mw=mw) for mw in (0, 0.8))
+    every, few = (trades(series, "ida2", min_trade_mw=mw) for mw in (0, 1.6))
     change = every.auto - every["auto-day-ahead"]
-    assert 10 < (change.abs() < 0.8).sum() < len(change) - 10
-    expected = change.where(change.abs() >= 0.8, 0)
+    assert 10 < (change.abs() < 1.6).sum() < len(change) - 10
+    expected = change.where(change.abs() >= 1.6, 0)
     assert (few.auto - few["auto-day-ahead"]).tolist() == pytest.approx(expected.tolist())
 
 
