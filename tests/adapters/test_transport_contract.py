@@ -17,11 +17,6 @@ SIDES = {
 }
 
 
-@pytest.fixture(scope="module")
-def keys(tmp_path_factory):
-    return tmp_path_factory.mktemp("keys")
-
-
 @pytest.fixture(params=SIDES)
 def side(request, floor):
     kind, *needs = SIDES[request.param]
