@@ -41,10 +41,7 @@ def tilted(loss: Loss, reach: Ints, max_steps: int, deadline: Deadline) -> Bound
     backward = CutPath(loss.table, mirrored(reach), tilt, backward=True)
     before, after = np.empty((2, max_steps + 1, len(reach)))
     for k in range(max_steps + 1):
-        if k:
-            forward.add_step(deadline)
-            backward.add_step(deadline)
-        before[k], after[k] = forward.cost, backward.cost[::-1]
+        before[k], after[k] = forward.cost(k, deadline), backward.cost(k, deadline)[::-1]
     return Bound(before, after, tilt, forward.cuts(max_steps, deadline))
 
 

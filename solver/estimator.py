@@ -59,7 +59,7 @@ class SegmentedIsotonicRegression(RegressorMixin, BaseEstimator):  # type: ignor
             checked_rows(features[:, 0], target, sample_weight, "sample_weight")
 
         # A rising fit of y is a falling fit of −y.
-        sign, quantile, (low, high, _) = 1.0, options.quantile, options.levels
+        sign, quantile, (low, high, *_) = 1.0, options.quantile, options.levels
         if self.increasing:
             sign, quantile, low, high = -1.0, quantile and 1 - quantile, -high, -low
         fit = fit_curve(

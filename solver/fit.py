@@ -66,4 +66,6 @@ def warm_up(*, quantile: bool, step_min: bool) -> None:
     options = Options.checked(quantile=0.5 if quantile else None)
     sample = Sample.of(*checked_rows(price, np.exp(-price), None))
     for width in {0.0, 2.0 * step_min}:
-        Problem(sample, replace(options, step_min=width, time_limit=1e9)).solve(2, Deadline(1e9))
+        problem = Problem(sample, replace(options, step_min=width))
+        problem.first_answer(2)
+        problem.solve(2, Deadline(np.inf))

@@ -8,7 +8,7 @@ import numpy as np
 from stepbid.solver.arrays import Floats, Ints
 from stepbid.solver.budget import Deadline
 from stepbid.solver.jit import kernel
-from stepbid.solver.options import Levels
+from stepbid.solver.options import Levels, nearest
 from stepbid.solver.sample import Sample
 from stepbid.solver.step_cost import Table
 
@@ -64,7 +64,7 @@ class Loss(ABC):
         return _error(load, weight, starts[steps.cuts], steps.levels, self.quantile)
 
     def _allowed(self, cuts: Ints, levels: Floats) -> Steps:
-        return Steps(*_merge_equal(cuts, self.levels.nearest(levels)))
+        return Steps(*_merge_equal(cuts, nearest(levels, *self.levels)))
 
 
 @kernel

@@ -1,6 +1,7 @@
 """Shortest paths over cuts, one more step at a time."""
 
 import numpy as np
+from numpy.typing import NDArray
 
 from stepbid.solver.arrays import Floats, Ints
 from stepbid.solver.budget import COSTS_BETWEEN_CHECKS, Deadline
@@ -20,28 +21,25 @@ class CutPath:
         self, table: Table, reach: Ints, tilt: Floats | None = None, backward: bool = False
     ) -> None:
         self._graph = table, reach, np.zeros(len(reach)) if tilt is None else tilt, backward
-        self._origins: list[Ints] = []
-        self.cost = np.full(len(reach), np.inf)
-        """Of reaching each cut with the steps added so far."""
-        self.cost[0] = 0.0
+        self._origins = np.empty((0, len(reach)), np.int32)
+        self._cost = np.full(len(reach), np.inf)
+        self._cost[0] = 0.0
 
-    def add_step(self, deadline: Deadline) -> None:
-        cost, origin = np.zeros(len(self.cost)), np.zeros(len(self.cost), np.int64)
-        stride = widest_stride(len(cost) - 1)
-        while stride:
-            deadline.check()
-            stride = _fill(*self._graph, self.cost, cost, origin, stride)
-        self.cost = cost
-        self._origins.append(origin)
+    def cost(self, steps: int, deadline: Deadline) -> Floats:
+        """Of reaching each cut. `steps` must not fall from one call to the next."""
+        step, cuts = self._origins.shape
+        if step < steps:
+            origins, costs = np.zeros((steps, cuts), np.int32), np.zeros((2, cuts))
+            origins[:step], costs[step % 2], stride = self._origins, self._cost, 0
+            while step < steps:
+                deadline.check()
+                step, stride = _fill(*self._graph, costs, origins, step, stride)
+            self._origins, self._cost = origins, costs[steps % 2]
+        return self._cost
 
     def cuts(self, max_steps: int, deadline: Deadline) -> Ints:
-        while len(self._origins) < max_steps:
-            self.add_step(deadline)
-        cuts = [len(self.cost) - 1]
-        for origin in reversed(self._origins[:max_steps]):
-            if cuts[-1]:
-                cuts.append(origin[cuts[-1]])
-        return np.array(cuts[::-1], dtype=np.int64)
+        self.cost(max_steps, deadline)
+        return _trace(self._origins, max_steps)
 
 
 @kernel
@@ -50,16 +48,21 @@ def _fill(
     reach: Ints,
     tilt: Floats,
     backward: bool,
-    before: Floats,
-    cost: Floats,
-    origin: Ints,
+    costs: Floats,
+    origins: NDArray[np.int32],
+    step: int,
     stride: int,
-) -> int:
-    """Fill odd multiples of `stride`, then of its half, and so on. Returns the next stride."""
-    last, work = len(before) - 1, 0
-    while stride and work < COSTS_BETWEEN_CHECKS:
+) -> tuple[int, int]:
+    """For each step, fill the odd multiples of the widest stride, then of its half, and so on.
+
+    The two rows of `costs` take turns. Returns the step and stride at which to go on.
+    """
+    last, work = len(reach) - 1, 0
+    while step < len(origins) and work < COSTS_BETWEEN_CHECKS:
+        before, cost, origin = costs[step % 2], costs[1 - step % 2], origins[step]
+        stride = stride or widest_stride(last)
         for j in range(stride, last + 1, 2 * stride):
-            best, best_i = np.inf, origin[j - stride]
+            best, best_i = np.inf, int(origin[j - stride])
             stop = min(reach[j], origin[j + stride] if j + stride <= last else last)
             for i in range(best_i, stop + 1):
                 start, end = (last - j, last - i) if backward else (i, j)
@@ -67,8 +70,18 @@ def _fill(
                 if total < best:
                     best, best_i = total, i
             cost[j], origin[j] = best, best_i
-        stride, work = stride // 2, work + last
-    return stride
+        step, stride, work = step + (stride == 1), stride // 2, work + last
+    return step, stride
+
+
+@kernel
+def _trace(origins: NDArray[np.int32], steps: int) -> Ints:
+    cuts = np.empty(steps + 1, np.int64)
+    cuts[steps] = origins.shape[1] - 1
+    while steps and cuts[steps]:
+        steps -= 1
+        cuts[steps] = origins[steps, cuts[steps + 1]]
+    return cuts[steps:]
 
 
 @kernel

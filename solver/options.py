@@ -3,6 +3,7 @@
 import math
 from dataclasses import dataclass
 from decimal import Decimal
+from functools import lru_cache
 from numbers import Integral, Real
 from typing import Literal, NamedTuple, Self, get_args
 
@@ -10,6 +11,7 @@ import numpy as np
 
 from stepbid.solver.arrays import Floats
 from stepbid.solver.errors import InvalidArgumentError
+from stepbid.solver.jit import kernel
 
 Method = Literal["exact", "heuristic"]
 Bounds = tuple[float | None, float | None]
@@ -21,14 +23,20 @@ class Levels(NamedTuple):
     low: float
     high: float
     lot: float
+    scale: float = 0.0
+    """The power of ten that makes a lot whole, or 0 if it has too many decimals."""
 
-    def nearest(self, values: Floats) -> Floats:
-        if self.lot:
-            # The second rounding makes three lots of 0.1 into 0.3, not 0.30000000000000004.
-            decimals = -int(Decimal(repr(self.lot)).as_tuple().exponent)
-            values = np.rint(values / self.lot) * self.lot
-            values = values.round(decimals) if decimals < 12 else values
-        return np.minimum(np.maximum(values, self.low), self.high) + 0.0  # no −0.0
+
+@kernel
+def nearest(values: Floats, low: float, high: float, lot: float, scale: float) -> Floats:
+    """The nearest of these `Levels` to each value."""
+    levels = np.empty(len(values))
+    for i in range(len(values)):
+        level = np.rint(values[i] / lot) * lot if lot else values[i]
+        if scale:  # makes three lots of 0.1 into 0.3, not 0.30000000000000004
+            level = np.rint(level * scale) / scale
+        levels[i] = min(max(level, low), high) + 0.0  # no −0.0
+    return levels
 
 
 @dataclass(frozen=True)
@@ -62,16 +70,19 @@ class Options:
 
 
 _METHODS = get_args(Method)
+# The built-in types come first, since a test against an abstract one is slow.
+_NUMBERS = float, int, Real, Decimal
+_WHOLE_NUMBERS = int, Integral
 
 
 def count(name: str, value: object) -> int:
-    if isinstance(value, bool) or not isinstance(value, int | Integral) or int(value) < 1:
+    if isinstance(value, bool) or not isinstance(value, _WHOLE_NUMBERS) or int(value) < 1:
         raise InvalidArgumentError(f"{name} must be a whole number from 1, not {value!r}")
     return int(value)
 
 
 def number(name: str, value: object) -> float:
-    if not isinstance(value, float | Real | Decimal) or math.isnan(value):
+    if not isinstance(value, _NUMBERS) or math.isnan(value):
         raise InvalidArgumentError(f"{name} must be a number, not {value!r}")
     return float(value)
 
@@ -89,7 +100,14 @@ def _levels(bounds: Bounds | None, lot: float | None) -> Levels:
         return Levels(low, high, 0.0)
     if not 0 < (lot := number("lot", lot)) < math.inf:
         raise InvalidArgumentError(f"lot must be finite and above 0, not {lot}")
-    levels = Levels(-_round_down(-low, lot), _round_down(high, lot), lot)
+    return _in_lots(low, high, lot)
+
+
+@lru_cache
+def _in_lots(low: float, high: float, lot: float) -> Levels:
+    decimals = -int(Decimal(repr(lot)).as_tuple().exponent)
+    scale = 10.0**decimals if 0 <= decimals < 12 else 0.0
+    levels = Levels(-_round_down(-low, lot), _round_down(high, lot), lot, scale)
     if levels.low > levels.high:
         raise InvalidArgumentError(f"bounds from {low} to {high} hold no multiple of lot {lot}")
     return levels

@@ -9,7 +9,7 @@ from stepbid.solver.budget import Deadline
 from stepbid.solver.jit import kernel
 from stepbid.solver.level_path import LevelPath
 from stepbid.solver.loss import Loss, Steps
-from stepbid.solver.options import Levels
+from stepbid.solver.options import Levels, nearest
 from stepbid.solver.sample import Sample
 from stepbid.solver.step_cost import Wavelet, wavelet
 
@@ -61,10 +61,10 @@ def _on_allowed_levels(sample: Sample, levels: Levels) -> Sample:
     load = sample.load.clip(levels.low, levels.high)
     if not levels.lot:
         return sample._replace(load=load)
-    nearest = levels.nearest(load)
-    other = levels.nearest(nearest + np.sign(load - nearest) * levels.lot)
-    share = np.minimum(np.abs(load - nearest) / levels.lot, 0.5)
-    loads = np.column_stack((nearest, other)).ravel()
+    near = nearest(load, *levels)
+    other = nearest(near + np.sign(load - near) * levels.lot, *levels)
+    share = np.minimum(np.abs(load - near) / levels.lot, 0.5)
+    loads = np.column_stack((near, other)).ravel()
     weights = (np.column_stack((1 - share, share)) * sample.weight[:, None]).ravel()
     kept = np.column_stack((share < 1, share > 0)).ravel()
     starts = np.concatenate(([0], kept.cumsum()))[2 * sample.starts]

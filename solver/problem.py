@@ -21,6 +21,7 @@ from stepbid.solver.widths import Widths
 _TOLERANCE = 1e-12  # costs that differ by less than this share are equal
 _PROOF = 1e-4  # the most that this may add up to, as a share of the error, in a proven fit
 _QUICK_ROWS = 50_000  # the heuristic takes tens of milliseconds on this many
+_FEW_ROWS = 2_000  # and about a millisecond on this many
 _ROUNDS = (1 / 64, 1 / 16, 1 / 4, 1)  # thresholds, as shares of the way from bound to incumbent
 
 
@@ -78,8 +79,9 @@ class Problem:
             in_full = not timed and loss.table_cells() <= budget.MAX_CELLS
             return self.first_answer(max_steps, in_full=in_full).fit()
 
-        # Against the clock, have an answer in hand before looking for the best.
-        best = self.first_answer(max_steps) if timed else None
+        # Against the clock, have an answer in hand first, unless that takes no time to speak of.
+        slow = len(loss.sample.load) > _FEW_ROWS
+        best = self.first_answer(max_steps) if timed and slow else None
         with suppress(OverBudgetError):
             free = self._optimum_of_any_width(max_steps, deadline)
             optimum = Certificate(loss, free)

@@ -40,12 +40,14 @@ def checked_rows(
     price: ArrayLike, load: ArrayLike, weights: ArrayLike | None, weights_name: str = "weights"
 ) -> tuple[Floats, Floats, Floats]:
     """The three columns as floats, less the rows of zero weight."""
-    prices, loads = _column("price", price), _column("load", load)
-    weight = np.ones(len(prices)) if weights is None else _column(weights_name, weights)
+    (prices, _), (loads, _) = _column("price", price), _column("load", load)
+    weight, positive = (
+        (np.ones(len(prices)), True) if weights is None else _column(weights_name, weights)
+    )
     for name, column in ("load", loads), (weights_name, weight):
         if len(column) != len(prices):
             raise InvalidArgumentError(f"{name} has {len(column)} rows and price {len(prices)}")
-    if weights is None or weight.min() > 0:
+    if positive:
         return prices, loads, weight
     if weight.min() < 0:
         row = weight.argmin()
@@ -55,7 +57,8 @@ def checked_rows(
     return prices[kept], loads[kept], weight[kept]
 
 
-def _column(name: str, values: ArrayLike) -> Floats:
+def _column(name: str, values: ArrayLike) -> tuple[Floats, bool]:
+    """The values as floats, and whether all are above zero."""
     try:
         column = np.asarray(values)
         if column.dtype.kind in "cmM":
@@ -71,17 +74,20 @@ def _column(name: str, values: ArrayLike) -> Floats:
         raise InvalidArgumentError(f"{name} has no rows")
     if not column.flags.carray:  # numba would compile again for read-only or strided arrays
         column = column.copy()
-    if not _all_in_range(column):
+    in_range, positive = _check(column)
+    if not in_range:
         row = np.argmin(np.abs(column) <= LARGEST)
         raise InvalidArgumentError(
             f"{name} must be finite and within ±{LARGEST:g}: index {row} is {column[row]}"
         )
-    return column
+    return column, positive
 
 
 @kernel
-def _all_in_range(values: Floats) -> bool:
-    outside = 0
+def _check(values: Floats) -> tuple[bool, bool]:
+    """Whether all are in range, and whether all are above zero."""
+    in_range = positive = 0
     for row in range(len(values)):
-        outside += not abs(values[row]) <= LARGEST
-    return outside == 0
+        in_range += abs(values[row]) <= LARGEST
+        positive += values[row] > 0
+    return in_range == len(values), positive == len(values)

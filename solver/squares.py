@@ -32,7 +32,7 @@ class Squares(Loss):
         # Some optimum merges whole isotonic blocks, which leaves k-means on a line.
         check_cells(max_steps * len(self._blocks))
         if self._path is None:
-            table = moments(self._means, self._weights, *self.levels)
+            table = moments(self._means, self._weights, self.levels)
             self._path = CutPath(table, np.arange(-1, len(self._means)))
         return self._blocks[self._path.cuts(max_steps, deadline)]
 
@@ -44,19 +44,30 @@ class Squares(Loss):
         return tilt
 
     def magnitude(self) -> float:
-        centre = self._weights @ self._means / self._weights.sum()
-        return float(self._weights @ (self._means - centre) ** 2)
+        return _sum_of_squares(self._means, self._weights)
 
     def table_cells(self) -> int:
         return 3 * len(self.sample.starts)
 
     def _build_table(self) -> Moments:
-        return moments(*self._groups(), *self.levels)
+        return moments(*self._groups(), self.levels)
 
     def _groups(self) -> tuple[Floats, Floats]:
         _, starts, load, weight = self.sample
         weights = np.add.reduceat(weight, starts[:-1])
         return np.add.reduceat(weight * load, starts[:-1]) / weights, weights
+
+
+@kernel
+def _sum_of_squares(means: Floats, weights: Floats) -> float:
+    """About the mean."""
+    total = centre = squares = 0.0
+    for block in range(len(means)):
+        total += weights[block]
+        centre += weights[block] * means[block]
+    for block in range(len(means)):
+        squares += weights[block] * (means[block] - centre / total) ** 2
+    return squares
 
 
 @kernel

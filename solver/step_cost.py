@@ -12,6 +12,7 @@ from numba.extending import overload
 
 from stepbid.solver.arrays import Floats, Ints
 from stepbid.solver.jit import kernel
+from stepbid.solver.options import Levels
 
 
 class Moments(NamedTuple):
@@ -104,8 +105,13 @@ def path_cost(table: Table, cuts: Ints) -> float:
     return total
 
 
+def moments(mean: Floats, weight: Floats, levels: Levels) -> Moments:
+    sums, centre = _centred_sums(mean, weight)
+    return Moments(sums, centre, levels.low - centre, levels.high - centre, levels.lot)
+
+
 @kernel
-def moments(mean: Floats, weight: Floats, low: float, high: float, lot: float) -> Moments:
+def _centred_sums(mean: Floats, weight: Floats) -> tuple[Floats, float]:
     # Uncentred sums of squares cancel on loads like 10⁶ ± 0.01.
     total = moment = 0.0
     for i in range(len(mean)):
@@ -118,7 +124,7 @@ def moments(mean: Floats, weight: Floats, low: float, high: float, lot: float) -
         sums[i + 1, 0] = sums[i, 0] + weight[i]
         sums[i + 1, 1] = sums[i, 1] + weight[i] * y
         sums[i + 1, 2] = sums[i, 2] + weight[i] * y * y
-    return Moments(sums, centre, low - centre, high - centre, lot)
+    return sums, centre
 
 
 def wavelet(rank: Ints, weight: Floats, starts: Ints, values: Floats, quantile: float) -> Wavelet:

@@ -10,13 +10,15 @@ class Widths:
 
     def __init__(self, prices: Floats, step_min: float) -> None:
         self._prices = prices
+        lowest, highest = float(prices[0]), float(prices[-1])
+        self._span = highest - lowest
         # The allowance makes 0.3 − 0.1 as wide as 0.2.
-        allowance = 1e-9 * step_min + 1e-15 * max(-prices[0], prices[-1])
+        allowance = 1e-9 * step_min + 1e-15 * max(-lowest, highest)
         self._least = max(step_min - allowance, step_min / 2)
 
     def most_steps(self) -> int:
         """At least 1, since one step is always allowed."""
-        span, groups = float(self._prices[-1] - self._prices[0]), len(self._prices)
+        span, groups = self._span, len(self._prices)
         return groups if span >= groups * self._least else max(1, int(span / self._least))
 
     def allow(self, cuts: Ints) -> bool:
