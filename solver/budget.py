@@ -4,6 +4,7 @@ import math
 from time import perf_counter
 
 COSTS_BETWEEN_CHECKS = 100_000
+ROWS_BETWEEN_CHECKS = 2_000_000
 MAX_CELLS = 40_000_000  # in a search's tables, at 8 bytes each
 MAX_LABELS = 8_000_000  # at 32 bytes each
 

@@ -6,7 +6,7 @@ because that cut never moves back as a or c falls. So with D(a, c) that least di
 
     cost[k + 1, c] = min over a above c of cost[k, a] + D(a, c)
 
-and D is Monge. Proofs are in docs/method.md. Levels go by rank, the highest first.
+and D is Monge. Each step is sought only within its ranges. Proofs are in docs/method.md.
 """
 
 from typing import NamedTuple
@@ -14,129 +14,99 @@ from typing import NamedTuple
 import numpy as np
 
 from stepbid.solver.arrays import Floats, Ints
-from stepbid.solver.budget import Deadline, check_cells
-from stepbid.solver.jit import inline, kernel
+from stepbid.solver.budget import COSTS_BETWEEN_CHECKS, Deadline, check_cells
+from stepbid.solver.coarse_paths import CoarsePaths
+from stepbid.solver.jit import kernel
+from stepbid.solver.level_grid import ORIGIN, Cursor, Grid, advance, best_cut
+from stepbid.solver.level_ranges import Ranges, ranges_of_optimum
+from stepbid.solver.loss import Steps
 from stepbid.solver.monge import widest_stride
 from stepbid.solver.sample import Sample
-from stepbid.solver.sorting import sort_into_groups
-
-Cursor = tuple[int, int, float, float]
-"""A cut, a rank, P there, and how fast P grows as the level falls."""
 
 
-class _Grid(NamedTuple):
-    """The rows twice: by price, and from the highest load to the lowest."""
+class _Layers(NamedTuple):
+    """For each step and last level: the least cost, the level before, and the cut between them.
 
-    starts: Ints
-    load: Floats
-    weight: Floats
-    levels: Floats
-    level_starts: Ints
-    level_group: Floats
-    level_weight: Floats
-    quantile: float
+    Only ranks within a step's range are held, at shift[step] + rank.
+    """
 
-
-class _Layer(NamedTuple):
-    """For each last level: the least cost, the level before it, and the cut between the two."""
-
+    shift: Ints
     cost: Floats
     above: Ints
     cut: Ints
 
 
 class LevelPath:
-    """Keeps its layers, since the optimum for K steps builds on that for K − 1."""
+    def __init__(self, rows: Sample, quantile: float, isotonic: Steps) -> None:
+        self._grid = Grid.of(rows, quantile)
+        self._coarse = CoarsePaths(self._grid, isotonic)
 
-    def __init__(self, rows: Sample, quantile: float) -> None:
-        group = np.repeat(np.arange(len(rows.prices), dtype=np.float64), np.diff(rows.starts))
-        negated, starts, group, weight = sort_into_groups(-rows.load, group, rows.weight)
-        by_level = -negated, starts, group, weight
-        self._grid = _Grid(rows.starts, rows.load, rows.weight, *by_level, quantile)
-        self._at_end = _loss_of_all_rows(self._grid)
-        self._layers = [self._new_layer()]
+    def cuts(self, steps: int, deadline: Deadline) -> Ints:
+        """For two steps or more, and fewer than the isotonic curve has."""
+        ranges = ranges_of_optimum(self._grid, self._coarse, steps, deadline)
+        ends = (ranges.last_rank + 1 - ranges.first_rank).cumsum()
+        check_cells(3 * ends[-1])
+        shift = ends - 1 - ranges.last_rank
+        layers = _Layers(shift, np.zeros(ends[-1]), *np.empty((2, ends[-1]), np.int64))
+        step, stride, corner = 1, 0, ORIGIN
+        while step < steps:
+            deadline.check()
+            step, stride, corner = _fill(self._grid, ranges, layers, step, stride, corner)
 
-    def cuts(self, max_steps: int, deadline: Deadline) -> Ints:
-        grid, layers = self._grid, self._layers
-        check_cells(3 * max_steps * len(grid.levels))
-        while len(layers) < max_steps:
-            layer, stride = self._new_layer(), widest_stride(len(grid.levels) - 1)
-            while stride:
-                deadline.check()
-                _add_drops(grid, layers[-1].cost, layer, stride)
-                stride //= 2
-            layers.append(layer)
-
-        cuts = [0, len(grid.starts) - 1]
-        rank = np.argmin(layers[max_steps - 1].cost + self._at_end)
-        for layer in reversed(layers[:max_steps]):
-            cuts.append(layer.cut[rank])
-            rank = layer.above[rank]
-        return np.unique(cuts)
-
-    def _new_layer(self) -> _Layer:
-        ranks = len(self._grid.levels)
-        return _Layer(np.zeros(ranks), np.zeros(ranks, np.int64), np.zeros(ranks, np.int64))
+        first, last = ranges.first_rank[-1], ranges.last_rank[-1]
+        total = layers.cost[ends[-2] :] + self._coarse.one_step[first : last + 1]
+        cuts, rank = {0, ranges.last_cut[-1]}, first + total.argmin()
+        for at in shift[:0:-1]:
+            cuts.add(layers.cut[at + rank])
+            rank = layers.above[at + rank]
+        return np.array(sorted(cuts))
 
 
 @kernel
-def _add_drops(grid: _Grid, before: Floats, layer: _Layer, stride: int) -> None:
-    """Fill the ranks c that are odd multiples of `stride`.
+def _fill(
+    grid: Grid, ranges: Ranges, layers: _Layers, step: int, stride: int, corner: Cursor
+) -> tuple[int, int, Cursor]:
+    """For each step, fill every second rank at the widest stride, then at its half, and so on.
 
     The best a and its cut lie between those of c's two neighbours. Within that box the best
-    cut is monotone in a, so a second divide and conquer finds both.
+    cut is monotone in a, so a second divide and conquer finds both. Returns where to go on.
     """
-    cost, above, cut = layer
-    ranks, last_cut = len(cost), len(grid.starts) - 1
-    at_c, cut_of = np.empty(last_cut + 1), np.empty(ranks, np.int64)
-    corner = lower = (0, 0, 0.0, 0.0)
-    for c in range(stride, ranks, 2 * stride):
-        first_a, first_b = above[c - stride], cut[c - stride]
-        last_a, last_b = c - 1, last_cut
-        if c + stride < ranks:
-            last_a, last_b = min(last_a, above[c + stride]), cut[c + stride]
-        for b in range(first_b, last_b + 1):
-            lower = _advance(grid, lower, b, c)
-            at_c[b] = lower[2]
-        corner = _advance(grid, corner, first_b, first_a)
+    shift, cost, above, cut = layers
+    at_c, cut_of = np.empty(len(grid.starts)), np.empty(len(grid.levels), np.int64)
+    work = 0
+    while step < len(shift) and work < COSTS_BETWEEN_CHECKS:
+        first_c, last_c = ranges.first_rank[step], ranges.last_rank[step]
+        stride = stride or widest_stride(last_c + 1 - first_c)
+        corner = advance(grid, corner, ranges.first_cut[step], ranges.first_rank[step - 1])
+        start_of_box = lower = corner
+        for c in range(first_c + stride - 1, last_c + 1, 2 * stride):
+            first_a, first_b = ranges.first_rank[step - 1], ranges.first_cut[step]
+            last_a, last_b = min(c - 1, ranges.last_rank[step - 1]), ranges.last_cut[step]
+            at = shift[step] + c
+            if c - stride >= first_c:
+                first_a, first_b = above[at - stride], cut[at - stride]
+            if c + stride <= last_c:
+                last_a, last_b = min(last_a, above[at + stride]), cut[at + stride]
+            for b in range(first_b, last_b + 1):
+                lower = advance(grid, lower, b, c)
+                at_c[b] = lower[2]
+            start_of_box = advance(grid, start_of_box, first_b, first_a)
 
-        best = (np.inf, first_a, first_b)
-        inner = widest_stride(last_a - first_a + 1)
-        while inner:
-            upper = corner
-            for a in range(first_a + inner - 1, last_a + 1, 2 * inner):
-                start = cut_of[a - inner] if a - inner >= first_a else first_b
-                stop = cut_of[a + inner] if a + inner <= last_a else last_b
-                drop, cut_of[a] = np.inf, start
-                for b in range(start, stop + 1):
-                    upper = _advance(grid, upper, b, a)
-                    if upper[2] - at_c[b] < drop:
-                        drop, cut_of[a] = upper[2] - at_c[b], b
-                if before[a] + drop < best[0]:
-                    best = (before[a] + drop, a, cut_of[a])
-            inner //= 2
-        cost[c], above[c], cut[c] = best
-
-
-@kernel
-def _loss_of_all_rows(grid: _Grid) -> Floats:
-    loss, cursor = np.empty(len(grid.levels)), (0, 0, 0.0, 0.0)
-    for rank in range(len(loss)):
-        cursor = _advance(grid, cursor, len(grid.starts) - 1, rank)
-        loss[rank] = cursor[2]
-    return loss
-
-
-@inline
-def _advance(grid: _Grid, cursor: Cursor, to_cut: int, to_rank: int) -> Cursor:
-    """Carry P forward, at the cost of the rows passed on either axis."""
-    cut, rank, loss, slope = cursor
-    for row in range(grid.starts[cut], grid.starts[to_cut]):
-        miss = grid.load[row] - grid.levels[rank]
-        pull = grid.weight[row] * (grid.quantile - (miss < 0))
-        loss, slope = loss + pull * miss, slope + pull
-    for lower in range(rank + 1, to_rank + 1):
-        loss += slope * (grid.levels[lower - 1] - grid.levels[lower])
-        for row in range(grid.level_starts[lower], grid.level_starts[lower + 1]):
-            slope += grid.level_weight[row] * (grid.level_group[row] < to_cut)
-    return to_cut, to_rank, loss, slope
+            best = (np.inf, first_a, first_b)
+            inner = widest_stride(last_a - first_a + 1)
+            while inner:
+                upper = start_of_box
+                for a in range(first_a + inner - 1, last_a + 1, 2 * inner):
+                    start = cut_of[a - inner] if a - inner >= first_a else first_b
+                    stop = cut_of[a + inner] if a + inner <= last_a else last_b
+                    cut_of[a] = b = best_cut(grid, start, stop, a, c)[0]
+                    upper = advance(grid, upper, b, a)
+                    total = cost[shift[step - 1] + a] + (upper[2] - at_c[b])
+                    if total < best[0]:
+                        best = (total, a, b)
+                inner //= 2
+            cost[at], above[at], cut[at] = best
+        work += grid.starts[ranges.last_cut[step]] - grid.starts[corner[0]]
+        work += grid.level_starts[last_c + 1] - grid.level_starts[corner[1]]
+        step, stride = step + (stride == 1), stride // 2
+    return step, stride, corner

@@ -31,7 +31,7 @@ class Pinball(Loss):
     def best_cuts(self, max_steps: int, deadline: Deadline) -> Ints:
         if self._path is None:
             deadline.check()
-            self._path = LevelPath(self._rows, self.quantile)
+            self._path = LevelPath(self._rows, self.quantile, self.isotonic)
         return self._path.cuts(max_steps, deadline)
 
     def tilt(self) -> Floats:

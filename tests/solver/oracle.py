@@ -47,6 +47,16 @@ def least_error(price, load, max_steps, quantile, step_min, weights, bounds, lot
     return best
 
 
+def least_quantile_errors(price, load, weights, quantile, max_steps):
+    """For each number of steps, from a table of every price and every level."""
+    levels = np.unique(load)[::-1]
+    cost = np.zeros((max_steps, len(levels)))  # by steps used and by the last level
+    for each in np.unique(price):
+        cost[1:] = np.minimum(cost[1:], np.minimum.accumulate(cost[:-1], axis=1))
+        cost += loss_of(load[price == each] - levels[:, None], weights[price == each], quantile)
+    return cost.min(axis=1)
+
+
 @st.composite
 def small_problems(draw):
     rows = draw(st.integers(1, 10))

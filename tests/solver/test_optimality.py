@@ -4,12 +4,20 @@ from hypothesis import given, settings
 from sklearn.cluster import AgglomerativeClustering
 from sklearn.isotonic import IsotonicRegression
 
-from stepbid.solver import bounds, fit_curve
+from stepbid.solver import bounds, choose_steps, fit_curve, level_ranges
 from stepbid.solver.budget import Deadline
+from stepbid.solver.coarse_paths import CoarsePaths
+from stepbid.solver.level_grid import Grid
 from stepbid.solver.options import Options
 from stepbid.solver.problem import Problem
 from stepbid.solver.sample import Sample, checked_rows
-from tests.solver.oracle import least_error, loss_of, small_problems, wide_enough
+from tests.solver.oracle import (
+    least_error,
+    least_quantile_errors,
+    loss_of,
+    small_problems,
+    wide_enough,
+)
 
 
 def close_to(value):
@@ -92,15 +100,50 @@ def test_quantile_optima_agree_with_a_table_of_every_price_and_level(seed):
     price = np.arange(400)
     load = (rng.choice([2, 10, 40]) * -price / 400 + rng.standard_t(3, 400)).round(1 + seed % 3)
     quantile, weights = rng.choice([0.2, 0.5, 0.9]), rng.choice([1, 1 + seed % 5], 400)
-    levels = np.unique(load)[::-1]
-    cost = np.zeros((20, len(levels)))  # by steps used and by the last level
-    for y, weight in zip(load, weights, strict=True):
-        cost[1:] = np.minimum(cost[1:], np.minimum.accumulate(cost[:-1], axis=1))
-        cost += weight * np.maximum(quantile * (y - levels), (quantile - 1) * (y - levels))
 
     errors = [fit_curve(price, load, k, "exact", quantile, 0, weights).error for k in range(1, 21)]
 
-    assert errors == close_to(cost.min(axis=1))
+    assert errors == close_to(least_quantile_errors(price, load, weights, quantile, 20))
+
+
+_SHAPES = {
+    "plain": lambda load, rng: load,
+    "often zero": lambda load, rng: np.maximum(load, 0),
+    "skewed": lambda load, rng: np.exp(load / 8),
+    "a jump": lambda load, rng: load + 1000 * (np.arange(len(load)) < 90),
+    "almost equal": lambda load, rng: load.round() * (1 + 2e-16 * rng.integers(0, 4, len(load))),
+    "tiny": lambda load, rng: load * 1e-200,
+}
+
+
+@pytest.mark.parametrize("coarse", [1, 4, 15, 60])
+@pytest.mark.parametrize("shape", _SHAPES)
+def test_quantile_optima_hold_however_few_the_coarse_levels(shape, coarse, monkeypatch):
+    monkeypatch.setattr(level_ranges, "_coarse_count", lambda steps: coarse)
+    rng = np.random.default_rng([coarse, *shape.encode()])
+    for noise in 0, 0.5, 3, 15:
+        price = np.sort(rng.normal(0, 10, 250)).round(rng.choice([0, 3]))
+        load = _SHAPES[shape](rng.normal(-price, noise), rng)
+        weights = np.exp(-rng.exponential(rng.choice([0, 1, 8]), 250))
+        quantile = rng.choice([0.02, 0.5, 0.7])
+
+        choice = choose_steps(price, load, 10, quantile=quantile, weights=weights)
+
+        least = least_quantile_errors(price, load, weights, quantile, 10)
+        assert choice.errors == pytest.approx(least, rel=1e-9, abs=1e-12 * least[0])
+
+
+@pytest.mark.parametrize("steps", [2, 8, 25])
+def test_the_coarse_levels_leave_each_step_few_of_the_levels(steps):
+    rng = np.random.default_rng(steps)
+    price = rng.uniform(0, 60, 5000)
+    sample = Sample.of(price, rng.normal(-price, 2), np.ones(5000))
+    grid = Grid.of(sample, 0.7)
+    paths = CoarsePaths(grid, Problem(sample, Options.checked(quantile=0.7)).loss.isotonic)
+
+    ranges = level_ranges.ranges_of_optimum(grid, paths, steps, Deadline(np.inf))
+
+    assert np.mean(ranges.last_rank - ranges.first_rank) < len(grid.levels) / 4
 
 
 @pytest.mark.parametrize("step_min", [1, 3, 6, 12])
@@ -138,3 +181,8 @@ def test_optima_that_split_an_isotonic_block():
     load = [16, 13, 13, 13, 9, 0, 12, 9, 3, 4]
     assert fit_curve(range(1, 11), load, 2, quantile=0.5).error == 12.5
     assert fit_curve([3, 6, 14], [32, 38, 3], 2, step_min=3).error == 612.5
+
+
+def test_loads_that_differ_only_by_rounding_do_not_hide_the_optimum():
+    load = [0.1 * 7, 0.1 * 3, 0.6, 0.1 * 6, 0.3]
+    assert fit_curve(range(5), load, 2, quantile=0.5).error == close_to(0.2)
