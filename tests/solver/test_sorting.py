@@ -24,3 +24,15 @@ def test_agrees_with_numpys_stable_sort(kind, rows):
     np.testing.assert_array_equal(first, np.argsort(key, kind="stable"))
     np.testing.assert_array_equal(second, -first)
     np.testing.assert_array_equal((distinct, np.diff(starts)), np.unique(key, return_counts=True))
+
+
+@pytest.mark.parametrize("rows", [25, 120_000])
+@pytest.mark.parametrize("last", [2.0, 3.0])
+def test_a_second_column_that_is_constant_or_nearly_so(last, rows):
+    key, row = np.random.default_rng(rows).normal(size=rows), np.arange(rows, dtype=float)
+    column = np.append(np.full(rows - 1, 2.0), last)
+
+    _, _, first, second = sort_into_groups(key, row, column)
+
+    np.testing.assert_array_equal(first, np.argsort(key))
+    np.testing.assert_array_equal(second, column[np.argsort(key)])
