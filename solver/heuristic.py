@@ -43,14 +43,15 @@ def _merge(table: Table, cuts: Ints, max_steps: int) -> Ints:
     steps = last = len(cuts) - 1
     if steps <= max_steps:
         return cuts
-    left, right = np.arange(-1, last), np.arange(1, last + 2)
-    cost, rise = np.zeros(last), np.zeros(last + 1)  # of the step after a cut; of dropping it
+    left, right = np.empty(last + 1, np.int64), np.empty(last + 1, np.int64)
+    cost, rise = np.empty(last), np.empty(last)  # of the step after a cut; of dropping it
     for c in range(last):
+        left[c + 1], right[c] = c, c + 1
         cost[c] = step_cost(table, cuts[c], cuts[c + 1], 0.0)[1]
+    queue = [(0.0, 0) for _ in range(0)]  # empty, but numba learns the type
     for c in range(1, last):
         rise[c] = step_cost(table, cuts[c - 1], cuts[c + 1], 0.0)[1] - cost[c - 1] - cost[c]
-    queue = [(rise[c], c) for c in range(1, last)]
-    heapq.heapify(queue)
+        heapq.heappush(queue, (rise[c], c))
 
     while steps > max_steps:
         queued, c = heapq.heappop(queue)
@@ -66,6 +67,7 @@ def _merge(table: Table, cuts: Ints, max_steps: int) -> Ints:
                 heapq.heappush(queue, (rise[near], near))
 
     kept, c = np.empty(steps + 1, np.int64), 0
-    for step in range(steps + 1):
+    for step in range(steps):
         kept[step], c = cuts[c], right[c]
+    kept[steps] = cuts[last]
     return kept

@@ -94,7 +94,8 @@ def _coarse_ranks(levels: Floats, loss: Floats, count: int) -> tuple[Ints, float
             break
         deep = most / 2
 
-    ranks = np.zeros(chords + 1, np.int64)
+    ranks = np.empty(chords + 1, np.int64)
+    ranks[0] = 0
     for chord in range(chords):
         ranks[chord + 1] = end[ranks[chord]]
     return ranks, most
@@ -103,9 +104,9 @@ def _coarse_ranks(levels: Floats, loss: Floats, count: int) -> tuple[Ints, float
 @kernel
 def _best_cuts(grid: Grid, crossing: Ints, ranks: Ints) -> Ints:
     """Of the curve with these levels."""
-    cuts = np.zeros(len(ranks) + 1, np.int64)
+    cuts = np.empty(len(ranks) + 1, np.int64)
+    cuts[0], cuts[-1] = 0, len(grid.starts) - 1
     for step in range(1, len(ranks)):
         a, c = ranks[step - 1], ranks[step]
         cuts[step] = best_cut(grid, crossing[a], crossing[c], a, c)[0]
-    cuts[-1] = len(grid.starts) - 1
     return cuts

@@ -79,7 +79,8 @@ def _pool(load: Floats, weight: Floats, edges: Ints) -> tuple[Ints, Floats, Floa
     """
     runs = len(edges) - 1
     kept, means, weights = np.empty(runs + 1, np.int64), np.empty(runs), np.empty(runs)
-    kept[0] = blocks = 0
+    kept[0] = 0
+    blocks = kept[0]  # from a literal 0, numba would compile the sweep three times
     for first in range(0, runs, _BATCH):
         end = blocks
         for run in range(first, min(first + _BATCH, runs)):
