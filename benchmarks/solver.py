@@ -39,9 +39,9 @@ def peer(price: np.ndarray, load: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
 def against_the_peer() -> Rows:
     for name, (price, load), target in (
-        ("The paper's 2,400", paper(), 1.5),
-        ("35,040 smooth", smooth(35_040), 1),
-        ("10⁶ smooth", smooth(10**6), 1),
+        ("The paper's 2,400", paper(), 1),
+        ("35,040 smooth", smooth(35_040), 0.7),
+        ("10⁶ smooth", smooth(10**6), 0.7),
     ):
         sizes, levels = peer(price, load)
         error = np.sum((load[np.argsort(price)] - levels.repeat(sizes.astype(int))) ** 2)
@@ -78,10 +78,10 @@ def in_sorts() -> Rows:
 
     year, numbers = smooth(35_040), np.random.default_rng(0).random(10**6)
     for name, work, target in (
-        ("The paper's 2,400, K=8", one(paper(), 8), 2),
-        ("The paper's 2,400, K=25", one(paper(), 25), 40),
-        ("35,040 smooth, K=8", one(year, 8), 40),
-        ("35,040 smooth, K=25", one(year, 25), 400),
+        ("The paper's 2,400, K=8", one(paper(), 8), 0.25),
+        ("The paper's 2,400, K=25", one(paper(), 25), 1),
+        ("35,040 smooth, K=8", one(year, 8), 4),
+        ("35,040 smooth, K=25", one(year, 25), 20),
         ("35,040 smooth, K=8, heuristic", one(year, 8, method="heuristic"), 2),
         ("35,040 smooth, K=25, heuristic", one(year, 25, method="heuristic"), 2),
         ("350,400 smooth, K=8", one(smooth(350_400), 8), ""),
