@@ -1,19 +1,25 @@
 """What every benchmark needs: the public data, a stopwatch and a table."""
 
+import multiprocessing
 import os
 import platform
 import resource
 import sys
 from collections.abc import Callable, Iterable, Sequence
+from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 from time import perf_counter
+from typing import TypeVar
 
 import pandas as pd
 from rich import box
 from rich.console import Console
 from rich.table import Table
 
+from tests.postgres import Postgres, find_programs
+
 DATA = Path(os.environ.get("STEPBID_DATA", Path(__file__).parents[2] / "shared" / "data"))
+T = TypeVar("T")
 
 
 def public_table(name: str) -> pd.DataFrame:
@@ -21,6 +27,13 @@ def public_table(name: str) -> pd.DataFrame:
         print(f"Skipped: needs the public file {name}. Set STEPBID_DATA to its folder.")
         sys.exit(0)
     return pd.read_csv(DATA / name)
+
+
+def postgres() -> Postgres:
+    if not find_programs():
+        print("Skipped: needs PostgreSQL's server programs.")
+        sys.exit(0)
+    return Postgres()
 
 
 def seconds(work: Callable[[], object]) -> float:
@@ -38,6 +51,11 @@ def best_times(*works: Callable[[], object], budget: float = 2.0) -> list[float]
     while len(rounds) < 3 or perf_counter() < end:
         rounds.append([seconds(work) for work in works])
     return [min(times) for times in zip(*rounds, strict=True)]
+
+
+def in_a_new_process(work: Callable[..., T], *arguments: object) -> T:
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
+        return pool.submit(work, *arguments).result()
 
 
 def peak_megabytes() -> float:
