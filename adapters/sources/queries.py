@@ -9,6 +9,7 @@ from typing import Any, TypeVar
 import numpy as np
 import sqlalchemy as sa
 
+from stepbid.adapters.sources.sqlite import Packed, packed_by_sqlite
 from stepbid.bidding.errors import SourceError, UnknownKeyError
 from stepbid.config.databases import Mapping
 from stepbid.config.mistakes import one_of
@@ -62,7 +63,11 @@ class Queries:
 
     def between(self, key: str, first: object, last: object) -> Rows:
         query = self._between([key], first, last, self._time, *self._values)
-        return _not_too_many(self._connection.execute(query.limit(MAX_ROWS + 1)).all())
+        with self._connection.execute(query.limit(MAX_ROWS + 1)) as result:
+            try:  # the driver's own tuples, as SQLAlchemy's rows cost more than the query
+                return _not_too_many(result.cursor.fetchall())
+            except self._connection.dialect.loaded_dbapi.Error as error:
+                raise sa.exc.DBAPIError(None, None, error) from None
 
     @property
     def can_pack(self) -> bool:
@@ -100,10 +105,23 @@ class Queries:
         query = self._between(keys, first, last, self._key, packed.label("pairs")).group_by(
             self._key
         )
-        with self._streamed(query, 10) as result:
+        is_one = len(keys) == 1
+        with self._connection.execute(query) if is_one else self._streamed(query, 10) as result:
             for row in result:
                 pairs = _not_too_many(np.frombuffer(row.pairs, ">f8").reshape(-1, 2))
                 yield str(row[0]), pairs[:, 0].astype(float), pairs[:, 1].astype(float)
+
+    def packed(self, key: str, first: object, last: object, sample: object) -> Packed | None:
+        """One key's rows as `packed_by_key` gives them, if the database can pack these."""
+        if self.can_pack:
+            found = list(self.packed_by_key([key], first, last))
+            return found[0][1:] if len(found) == 1 else None  # it may take other spellings too
+        if self._connection.dialect.name == "sqlite" and not self._mapping.version:
+            columns = self._time.label("time"), self._values[0].label("value")
+            rows = self._between([key], first, last, *columns).limit(MAX_ROWS + 1).subquery()
+            if packed := packed_by_sqlite(self._connection, rows, sample):
+                return _not_too_many(packed[0]), packed[1]
+        return None
 
     def extent(self, key: str) -> Sequence[object]:
         extremes = sa.func.min(self._time), sa.func.max(self._time)

@@ -3,7 +3,7 @@
 import math
 from collections import Counter
 from collections.abc import Generator, Iterator, Sequence
-from contextlib import closing, contextmanager
+from contextlib import closing, contextmanager, suppress
 from dataclasses import replace
 from datetime import datetime
 from typing import Any, NamedTuple
@@ -128,8 +128,12 @@ class SqlSource:
             series = Queries(connection, mapping)
             sample = series.any_stamp(kind, key)
             with _about(kind, key, mapping):
-                rows = series.between(key, *query_bounds(sample, start, end))
-                readings = _to_readings(self._parsed(rows, series, mapping), mapping, start, end)
+                bounds = query_bounds(sample, start, end)
+                if packed := series.packed(key, *bounds, sample):
+                    parsed = self._unpacked(*packed, sample, series, mapping)
+                else:
+                    parsed = self._parsed(series.between(key, *bounds), series, mapping)
+                readings = _to_readings(parsed, mapping, start, end)
             if not len(readings):
                 oldest, newest = series.extent(key)
                 left_out = f"; left out: {counted(readings.left_out)}" if readings.left_out else ""
@@ -155,15 +159,21 @@ class SqlSource:
                         _to_readings(self._parsed(rows, series, mapping), mapping, start, end),
                     )
             return
-        zone, ends = self._zone(series, mapping), mapping.stamps == "end"
-        for key, packed, values in series.packed_by_key(meters, *bounds):
+        for key, stamps, values in series.packed_by_key(meters, *bounds):
             with _about("meter", key, mapping):
-                stamps, left_out = packed_to_utc(packed, sample, zone, ends=ends)
-                yield key, _to_readings(_Parsed(stamps, values, left_out), mapping, start, end)
+                parsed = self._unpacked(stamps, values, sample, series, mapping)
+                yield key, _to_readings(parsed, mapping, start, end)
 
     def _zone(self, series: Queries, mapping: Mapping) -> ZoneInfo | None:
         zone = "UTC" if series.is_utc else mapping.timezone or self._settings.timezone
         return ZoneInfo(zone) if zone else None
+
+    def _unpacked(
+        self, stamps: Floats, values: Floats, sample: object, series: Queries, mapping: Mapping
+    ) -> "_Parsed":
+        zone, ends = self._zone(series, mapping), mapping.stamps == "end"
+        stamps, left_out = packed_to_utc(stamps, sample, zone, ends=ends)
+        return _Parsed(stamps, values, left_out)
 
     def _parsed(self, rows: Rows, series: Queries, mapping: Mapping) -> "_Parsed":
         times, ends = [row[0] for row in rows], mapping.stamps == "end"
@@ -199,6 +209,8 @@ def _about(kind: str, key: str, mapping: Mapping) -> Iterator[None]:
 
 def _numbers(values: list[Any]) -> Floats:
     """NaN for NULL and for a word such as "pending", unless there is nothing but words."""
+    with suppress(TypeError, ValueError):
+        return np.fromiter(values, float, len(values))
     numbers, word = np.full(len(values), np.nan), None
     for row, value in enumerate(values):
         try:

@@ -6,11 +6,11 @@ from collections.abc import Sequence
 from contextlib import suppress
 from datetime import UTC, datetime, timedelta
 from decimal import Decimal
-from typing import cast
 from zoneinfo import ZoneInfo
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 
 from stepbid.bidding.errors import SourceError
 from stepbid.bidding.history.readings import on_the_minute
@@ -39,9 +39,32 @@ def to_utc(
     stamps: Sequence[object], zone: ZoneInfo | None, *, ends: bool = False
 ) -> tuple[Floats, Counter[str]]:
     """Seconds since the epoch, and NaN for a local time that happened twice or never."""
-    with suppress(TypeError, ValueError):  # text with offsets is common, and needs no loop of ours
-        instants = map(datetime.fromisoformat, cast(Sequence[str], stamps))
-        return on_the_minute(np.array([(t - _1970).total_seconds() for t in instants])), Counter()
+    if (numbers := _packed(stamps)) is not None:
+        return packed_to_utc(numbers, stamps[0], zone, ends=ends)
+    return _one_by_one(stamps, zone, ends=ends)
+
+
+def packed_text(stamps: pa.StringArray, sample: object) -> Floats:
+    """As `packed_to_utc` takes them. Arrow raises unless all are of the sample's kind."""
+    if isinstance(sample, _EPOCH):
+        return np.asarray(stamps.cast("double"))
+    kind = pa.timestamp("us", "UTC" if _as_datetime(sample).tzinfo else None)
+    return np.asarray(stamps.cast(kind).cast("int64").to_numpy() / 1e6)
+
+
+def _packed(stamps: Sequence[object]) -> Floats | None:
+    """As `packed_to_utc` takes them, if they are all of one common kind."""
+    with suppress(IndexError, pa.ArrowException):
+        if isinstance(stamps[0], str):
+            return packed_text(pa.array(stamps, pa.string()), stamps[0])
+        if set(map(type, stamps)) <= {int, float}:
+            return np.array(stamps, float)
+    return None
+
+
+def _one_by_one(
+    stamps: Sequence[object], zone: ZoneInfo | None, *, ends: bool = False
+) -> tuple[Floats, Counter[str]]:
     seconds, left_out = np.full(len(stamps), np.nan), Counter[str]()
     for row, stamp in enumerate(stamps):
         if isinstance(stamp, _EPOCH):
@@ -71,7 +94,7 @@ def packed_to_utc(
     """As `to_utc`, for stamps of the sample's kind that come as numbers, with local time as UTC."""
     if isinstance(sample, _EPOCH):
         return on_the_minute(numbers / _per_second(float(sample))), Counter()
-    to_utc([sample], zone)  # it raises if a zone is needed
+    _one_by_one([sample], zone)  # it raises if a zone is needed
     if _as_datetime(sample).tzinfo:
         return on_the_minute(numbers), Counter()
     local = pd.DatetimeIndex((numbers * 1e6).round().astype("datetime64[us]"))
@@ -81,7 +104,7 @@ def packed_to_utc(
     )
     seconds = on_the_minute(np.array((now - _1970).total_seconds()))
     at_a_change = np.logical_or(now.isna(), just_before.isna())
-    seconds[at_a_change], left_out = to_utc(
+    seconds[at_a_change], left_out = _one_by_one(
         list(local[at_a_change].to_pydatetime()), zone, ends=ends
     )
     return seconds, left_out

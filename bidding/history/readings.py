@@ -60,6 +60,12 @@ class Readings:
         """The mean over each of these ordered intervals, or NaN where any part is missing."""
         if not len(start):
             return np.empty(0)
+        if len(self):  # most often each is one of our own intervals, or lies in a gap
+            row = np.searchsorted(self.end, start, side="right").clip(max=len(self) - 1)
+            is_own = (self.start[row] == start) & (self.end[row] == end)
+            if (is_own | (self.start[row] >= end) | (self.end[row] <= start)).all():
+                seconds = end - start
+                return np.where(is_own, self.value[row] * seconds / seconds, np.nan).round(9)
         edges = np.sort(np.concatenate((self.start, self.end, start, end)), kind="stable")
         edges = edges[np.diff(edges, prepend=edges[0] - 1) > 0]
         pieces = np.append(self.at(edges[:-1]) * np.diff(edges), 0.0)

@@ -1,16 +1,20 @@
 import socket
 from contextlib import ExitStack
 from datetime import UTC, datetime, timedelta
+from zoneinfo import ZoneInfo
 
+import numpy as np
 import pytest
+import sqlalchemy as sa
 
 from stepbid.adapters.connections.database import Connector
 from stepbid.adapters.sources import queries, sql
 from stepbid.bidding.errors import SourceError, StepbidError
 from stepbid.config.databases import Source
-from tests.desks import execute
+from tests.desks import engine_for, execute
 
 START = datetime(2026, 10, 24, 22, tzinfo=UTC)
+BERLIN = ZoneInfo("Europe/Berlin")
 
 
 @pytest.fixture
@@ -126,6 +130,35 @@ def test_a_schema_and_a_numeric_key(read, postgres_url):
     fill(postgres_url, ["2026-10-24 22:00Z", "2026-10-24 23:00Z"], "TIMESTAMPTZ")
     execute(postgres_url, "CREATE SCHEMA s", "CREATE TABLE s.u AS SELECT 7 meter, ts, mw FROM t")
     assert read(postgres_url, "7", table="s.u")[0] == {0: 1, 1: 2}
+
+
+@pytest.mark.parametrize(
+    ("kind", "written"),
+    [
+        ("TEXT", lambda at: f"{at:%Y-%m-%dT%H:%M:%SZ}"),
+        ("TEXT", lambda at: at.astimezone(BERLIN).isoformat()),
+        ("TIMESTAMP", lambda at: f"{at.astimezone(BERLIN):%Y-%m-%d %H:%M:%S}"),
+        ("TIMESTAMPTZ", lambda at: at.isoformat()),
+        ("BIGINT", lambda at: int(at.timestamp() * 1000)),
+    ],
+)
+@pytest.mark.parametrize("odd", [None, 0, 1e300, float("inf")])
+def test_a_series_in_one_piece_equals_its_rows(read, database_url, monkeypatch, kind, written, odd):
+    values = [odd, *(np.random.default_rng(0).normal(size=95) * np.logspace(-3, 5, 95)).tolist()]
+    rows = [
+        {"ts": written(START + n * timedelta(minutes=15)), "mw": v} for n, v in enumerate(values)
+    ]
+    execute(database_url, f"CREATE TABLE t (meter TEXT, ts {kind}, mw DOUBLE PRECISION)")
+    with engine_for(database_url).begin() as connection:
+        connection.execute(sa.text("INSERT INTO t VALUES ('m', :ts, :mw)"), rows[::-1])
+
+    packed, left_out = read(database_url, timezone="Europe/Berlin")
+    assert packed[23.75] == values[-1]
+    monkeypatch.setattr(queries.Queries, "packed", lambda *_: None)
+    assert read(database_url, timezone="Europe/Berlin") == (
+        pytest.approx(packed, 0, 1e-18),
+        left_out,
+    )
 
 
 def test_only_the_window_is_fetched(read, two_hours, monkeypatch):

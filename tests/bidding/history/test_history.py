@@ -56,6 +56,20 @@ def test_prices_become_per_mwh(unit, value):
     assert series([0, 1], value, kind=PriceMapping, unit=unit).value.tolist() == [50, 50]
 
 
+@pytest.mark.parametrize("minutes", [15, 60, 120])
+@pytest.mark.parametrize("shift", [0, 30])
+def test_the_mean_over_any_intervals_is_that_of_their_minutes(minutes, shift):
+    hours, values = np.array([2, 3, 4, 7, 8, 9]), np.array([5, -1, 2.5, 7, 0, 3])
+    by_minute = np.full(13 * 60, np.nan)
+    for hour, value in zip(hours, values, strict=True):
+        by_minute[60 * hour : 60 * hour + 60] = value
+    start = 60 * np.arange(shift, shift + 720, minutes)
+    np.testing.assert_allclose(
+        series(hours, values).mean_over(start, start + 60 * minutes),
+        by_minute[shift : shift + 720].reshape(-1, minutes).mean(axis=1),
+    )
+
+
 def test_a_missing_price_is_not_filled_in():
     history = align(series([0, 1, 3], 30), series([0, 1, 2, 3], 5))
     assert (spans(history), history.coverage) == ([(0, 1), (1, 2), (3, 4)], 0.75)
