@@ -60,7 +60,7 @@ class NeutralCsv(OwnFormat):
                 if number not in addresses:
                     raise BrokenRuleError(f"this auction has no period {number[:20]!r}")
                 for name, cell, due in zip(_COLUMNS, row, addresses[number], strict=False):
-                    if _plain(name, cell) != _plain(name, due):
+                    if cell != due and _plain(name, cell) != _plain(name, due):
                         raise BrokenRuleError(f"{name} must be {due}")
                 if row[7].lower() not in SIDES:
                     raise BrokenRuleError("side must be buy or sell")
@@ -78,7 +78,7 @@ def _rows(content: bytes) -> list[tuple[int, list[str]]]:
     try:
         for separator in ",;\t|":
             reader = csv.reader(io.StringIO(text, newline=""), delimiter=separator)
-            filled = ([cell.strip() for cell in row] for row in reader if "".join(row).strip())
+            filled = ([*map(str.strip, row)] for row in reader if "".join(row).strip())
             for header in ([name.lower() for name in row] for row in islice(filled, 20)):
                 if set(_COLUMNS) <= set(header):
                     return [(reader.line_num, _cells(row, header, separator)) for row in filled]
@@ -88,6 +88,8 @@ def _rows(content: bytes) -> list[tuple[int, list[str]]]:
 
 
 def _cells(row: list[str], header: list[str], separator: str) -> list[str]:
+    if header == _COLUMNS and len(row) == len(header) and separator == ",":
+        return row
     cells = [row[place] if place < len(row) else "" for place in map(header.index, _COLUMNS)]
     if any(row[len(header) :]):  # a decimal comma that has split a number, most likely
         cells[-1] = separator.join(row[len(header) - 1 :])

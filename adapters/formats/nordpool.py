@@ -3,6 +3,7 @@
 import json
 import re
 from collections import Counter, defaultdict
+from collections.abc import Sequence
 from typing import Any
 
 from stepbid.adapters.formats.decimals import written
@@ -12,7 +13,7 @@ from stepbid.adapters.formats.points import faults_in, points_in, points_of
 from stepbid.bidding.bids.blocks import Bid, Ladder, blocks_of_steps
 from stepbid.bidding.bids.rules import Fault
 from stepbid.bidding.errors import BrokenRuleError, SettingsError
-from stepbid.bidding.market.auctions import Auction, Period, local_day
+from stepbid.bidding.market.auctions import Auction, local_day
 from stepbid.config.markets import Rules
 from stepbid.config.portfolio import Portfolio
 
@@ -33,9 +34,9 @@ class NordPoolJson(OwnFormat):
         # Laid out by hand: `json` cannot write a Decimal, and one point a line suits a diff.
         portfolio, auction = bid.portfolio, bid.auction
         curves = ",\n".join(
-            f'    {{"contractId": {json.dumps(_contract_id(portfolio, auction, period))}, '
+            f'    {{"contractId": {json.dumps(contract)}, '
             f'"curvePoints": [\n{_points(blocks, auction.rules)}\n    ]}}'
-            for period, blocks in zip(auction.periods, bid.ladders, strict=True)
+            for contract, blocks in zip(_contract_ids(portfolio, auction), bid.ladders, strict=True)
         )
         fields = _address(portfolio, auction) | {"comment": None}
         head = "".join(f'  "{key}": {json.dumps(value)},\n' for key, value in fields.items())
@@ -81,8 +82,10 @@ class NordPoolJson(OwnFormat):
             curves[str(curve.get("contractId"))].append(curve.get("curvePoints"))
 
         ladders = []
-        for period in auction.periods:
-            found = curves.pop(contract := _contract_id(portfolio, auction, period), [])
+        for period, contract in zip(
+            auction.periods, _contract_ids(portfolio, auction), strict=True
+        ):
+            found = curves.pop(contract, [])
             broken = [f"{len(found)} curves for {contract}, not one"] * (len(found) != 1)
             ladders.append(_blocks(found[0], auction.rules, broken) if found else ())
             faults += (Fault(period.number, rule) for rule in broken)
@@ -109,11 +112,11 @@ def _address(portfolio: Portfolio, auction: Auction) -> dict[str, str | None]:
     }
 
 
-def _contract_id(portfolio: Portfolio, auction: Auction, period: Period) -> str:
+def _contract_ids(portfolio: Portfolio, auction: Auction) -> Sequence[str]:
     if auction.listing:
-        return auction.listing.contract_ids[period.number - auction.periods[0].number]
-    pattern = auction.rules.contract_id.replace("{period}", f"{period.number:02}")
-    return _identifier(pattern, portfolio, auction)
+        return auction.listing.contract_ids
+    pattern = _identifier(auction.rules.contract_id, portfolio, auction)
+    return [pattern.replace("{period}", f"{period.number:02}") for period in auction.periods]
 
 
 def _identifier(pattern: str, portfolio: Portfolio, auction: Auction) -> str:

@@ -5,7 +5,7 @@ A point is the total at its price, and buying is positive. A step is two points 
 
 from collections.abc import Iterator
 from decimal import Decimal
-from itertools import pairwise
+from itertools import chain, pairwise
 from typing import Any
 
 from stepbid.adapters.formats.parsing import is_number
@@ -30,25 +30,26 @@ def points_in(listed: Any, quantity: str, unit_mw: Decimal = Decimal(1)) -> Poin
         points = [(point["price"], point[quantity]) for point in listed]
     except (TypeError, KeyError):
         return []
-    if not all(is_number(number) for point in points for number in point):
+    if not all(map(is_number, chain.from_iterable(points))):
         return []
     return [(price, units * unit_mw) for price, units in points]
 
 
 def faults_in(points: Points, rules: Rules) -> Iterator[str]:
-    if (points[0][0], points[-1][0]) != (rules.price_floor, rules.price_cap):
-        yield f"it must run from the floor to the cap, {rules.price_floor} to {rules.price_cap}"
+    floor, cap, tick, lot = rules.price_floor, rules.price_cap, rules.tick, rules.lot
+    if (points[0][0], points[-1][0]) != (floor, cap):
+        yield f"it must run from the floor to the cap, {floor} to {cap}"
     for price, volume in points:
-        if not rules.price_floor <= price <= rules.price_cap:
+        if not floor <= price <= cap:
             yield f"the price {price} is beyond the floor or the cap"
-        elif price % rules.tick:
-            yield f"the price {price} is off the tick of {rules.tick}"
-        if volume % rules.lot:
-            yield f"{volume} MW at {price} is not in lots of {rules.lot} MW"
+        elif price % tick:
+            yield f"the price {price} is off the tick of {tick}"
+        if volume % lot:
+            yield f"{volume} MW at {price} is not in lots of {lot} MW"
     for (price, volume), (next_price, next_volume) in pairwise(points):
         if next_price <= price:
             yield f"prices must rise, but {next_price} follows {price}"
         elif next_volume > volume:
             yield f"volume must not rise with the price, as it does from {price} to {next_price}"
-        elif next_volume < volume and next_price - price != rules.tick:
+        elif next_volume < volume and next_price - price != tick:
             yield f"a slope from {price} to {next_price} is no step"

@@ -10,9 +10,10 @@ from typing import NamedTuple
 from zoneinfo import ZoneInfo
 
 import numpy as np
+from markupsafe import Markup
 
 from stepbid.adapters.formats.decimals import written
-from stepbid.adapters.reports.charts import Axis, Step, shade, staircase, steps_of
+from stepbid.adapters.reports.charts import Axis, Step, shade, shaded_column, staircase, steps_of
 from stepbid.adapters.reports.weeks_view import WeeksChart, weeks_charts
 from stepbid.bidding.bids.blocks import (
     SIDES,
@@ -63,8 +64,7 @@ class Column(NamedTuple):
     """The label under it, if any."""
     repeat: int
     """1 or 2 in the hours that autumn repeats."""
-    cells: list[tuple[float, float, str]]
-    """Each with its top, its height and its colour."""
+    cells: Markup
 
 
 @dataclass(frozen=True)
@@ -139,12 +139,9 @@ class BidView:
         for n, (period, blocks) in enumerate(zip(periods, self.bid.ladders, strict=True)):
             start = period.start.astimezone(zone)
             repeat = 1 + start.fold if is_repeated(start) else 0
-            cells = [
-                (y(step.high), round(y(step.low) - y(step.high), 1), shade(step.mw, self.most_mw))
-                for step in steps_of(blocks, y)
-            ]
             hour = "" if start.minute else f"{start:%H}{' ab'[repeat]}".strip()
             x = round(52 + n * width, 2)
+            cells = shaded_column(steps_of(blocks, y), x, width, y, self.most_mw)
             columns.append(
                 Column(period.number, clock_of(period, zone), x, width, hour, repeat, cells)
             )
@@ -202,8 +199,8 @@ class BidView:
         age_days = self._day.max(initial=0) - self._day[rows]
         for opacity, young, old in (0.2, 21, np.inf), (0.4, 7, 21), (0.8, 0, 7):
             own = rows[(age_days >= young) & (age_days < old)]
-            pairs = zip(self._price[own].tolist(), self._load[own].tolist(), strict=True)
-            yield opacity, "".join(f"M{x(price)},{y(mw)}h0" for price, mw in pairs)
+            pairs = zip(x.places(self._price[own]), y.places(self._load[own]), strict=True)
+            yield opacity, "".join(f"M{across},{down}h0" for across, down in pairs)
 
     def _step_prices(self, blocks: Ladder) -> list[float]:
         """Less those that mean "at any price", which lie far beyond any in the history."""

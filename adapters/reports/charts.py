@@ -8,6 +8,7 @@ from math import ceil, floor, log10
 from typing import NamedTuple, Self
 
 import numpy as np
+from markupsafe import Markup
 
 from stepbid.bidding.bids.blocks import Ladder, cleared_mw
 from stepbid.solver.arrays import Floats, Ints
@@ -56,9 +57,9 @@ class Step(NamedTuple):
 
 def steps_of(blocks: Ladder, prices: Axis) -> Iterator[Step]:
     """What clears, across the axis."""
-    inner = {float(block.price) for block in blocks if prices.low < block.price < prices.high}
+    inner = {at for block in blocks if prices.low < (at := float(block.price)) < prices.high}
     for low, high in pairwise(sorted({prices.low, *inner, prices.high})):
-        yield Step(low, high, float(cleared_mw(blocks, Decimal((low + high) / 2))))
+        yield Step(low, high, float(cleared_mw(blocks, Decimal(str((low + high) / 2)))))
 
 
 def staircase(steps: Iterable[Step], x: Axis, y: Axis, shift_mw: float = 0) -> str:
@@ -67,14 +68,24 @@ def staircase(steps: Iterable[Step], x: Axis, y: Axis, shift_mw: float = 0) -> s
     return "M" + "L".join(corners)
 
 
+def shaded_column(steps: Iterable[Step], x: float, width: float, y: Axis, most_mw: float) -> Markup:
+    """SVG rectangles. A day has a thousand, which a template would be slow to escape."""
+    cells, overlapping = [], round(width + 0.3, 2)
+    for step in steps:
+        height, colour = round(y(step.low) - (top := y(step.high)), 1), shade(step.mw, most_mw)
+        cells.append(
+            f'<rect x="{x}" y="{top}" width="{overlapping}" height="{height}" fill="{colour}"/>'
+        )
+    return Markup("".join(cells))
+
+
 def shade(mw: float, most_mw: float) -> str:
     """Blue buys and orange sells, darker for more."""
     if not mw:
         return "#fff"
-    stops = np.array(_BUY if mw > 0 else _SELL)
-    place = 2 * min(abs(mw) / most_mw, 0.9999)
-    low, high = stops[int(place)], stops[int(place) + 1]
-    return "#" + bytes((low + (high - low) * (place % 1)).astype(np.uint8)).hex()
+    stops, place = _BUY if mw > 0 else _SELL, 2 * min(abs(mw) / most_mw, 0.9999)
+    pairs = zip(stops[int(place)], stops[int(place) + 1], strict=True)
+    return "#" + bytes(int(low + (high - low) * (place % 1)) for low, high in pairs).hex()
 
 
 def _round_step(span: float) -> float:

@@ -6,7 +6,7 @@ from stepbid.bidding.errors import StoreError
 
 
 def pack(content: bytes) -> bytes:
-    return lzma.compress(content, preset=1)  # higher ones gain a tenth, in five times the time
+    return lzma.compress(content, preset=0)  # higher ones gain little, in many times the time
 
 
 def unpack(packed: bytes, what: str) -> bytes:

@@ -1,7 +1,5 @@
 """Write a revision to the store, and read it back. Those of schemas 1 and 2 are not packed."""
 
-import json
-
 import sqlalchemy as sa
 
 from stepbid.adapters.store.packing import pack, unpack
@@ -45,15 +43,17 @@ def load(connection: sa.Connection, number: int) -> Revision:
     query = query.outerjoin_from(revisions, plots).where(revisions.c.id == number)
     if not 0 < number < 2**31 or (found := connection.execute(query).first()) is None:
         raise NotFoundError(f"there is no revision {number}")
-    fields = json.loads(found.record or "{}")
-    for packed in filter(None, (found.packed_record, found.packed)):
-        fields |= json.loads(unpack(packed, f"the record of revision {number} is damaged"))
+    damaged = f"the record of revision {number} is damaged"
+    parts = [unpack(each, damaged) for each in (found.packed_record, found.packed) if each]
+    # As one JSON object, which pydantic reads in half the time of a dict.
+    members = (part[1:-1] for part in (found.record.encode(), *parts, b'{"files":{}}'))
+    record = b"{%s}" % b",".join(filter(None, members))
 
     altered = f"the files of revision {number} do not match their hashes"
     contents = sa.select(files).filter_by(revision_id=number).order_by(files.c.position)
     rows = connection.execute(contents).all()
     own = {r.suffix: unpack(r.content, altered) if r.is_packed else r.content for r in rows}
-    draft = Draft(**fields, files=own)
+    draft = Draft.model_validate_json(record).model_copy(update={"files": own})
     if not rows or draft.file_hashes != {row.suffix: row.sha256 for row in rows}:
         raise StoreError(f"store: {altered}")
     return Revision(number, draft)

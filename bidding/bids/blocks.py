@@ -56,9 +56,13 @@ def ladder(blocks: Iterable[Block]) -> Ladder:
 
 def cleared_mw(blocks: Ladder, price: Decimal) -> Decimal:
     """What is bought at this auction price, less what is sold."""
-    bought = (b.quantity_mw for b in blocks if b.side == "buy" and price <= b.price)
-    sold = (b.quantity_mw for b in blocks if b.side == "sell" and price >= b.price)
-    return sum(bought, ZERO) - sum(sold, ZERO)
+    mw = ZERO
+    for block in blocks:
+        if block.side == "buy" and price <= block.price:
+            mw += block.quantity_mw
+        elif block.side == "sell" and price >= block.price:
+            mw -= block.quantity_mw
+    return mw
 
 
 def most_mwh(bid: Bid) -> float:
@@ -96,14 +100,14 @@ def to_blocks(
 
 def blocks_of_steps(steps: list[tuple[Decimal, Decimal]], rules: Rules) -> Ladder:
     """`steps` are (first price, total MW), from the floor up. Negative totals sell."""
-    blocks = [
-        Block("sell", rules.price_floor, -steps[0][1]),
-        Block("buy", rules.price_cap, steps[-1][1]),
-    ]
+    blocks = [Block("sell", rules.price_floor, -steps[0][1])] if steps[0][1] < 0 else []
+    blocks += [Block("buy", rules.price_cap, steps[-1][1])] if steps[-1][1] > 0 else []
     for (_, before), (price, after) in pairwise(steps):
-        blocks.append(Block("buy", price - rules.tick, max(before, ZERO) - max(after, ZERO)))
-        blocks.append(Block("sell", price, min(before, ZERO) - min(after, ZERO)))
-    return ladder(block for block in blocks if block.quantity_mw > 0)
+        if before > after and before > 0:
+            blocks.append(Block("buy", price - rules.tick, before - max(after, ZERO)))
+        if before > after and after < 0:
+            blocks.append(Block("sell", price, min(before, ZERO) - after))
+    return ladder(blocks)
 
 
 def _on_grid(curve: StepCurve, rules: Rules) -> Ladder:
@@ -124,6 +128,8 @@ def _within_desk_prices(
     changes: list[str],
 ) -> Ladder:
     own = {"buy": portfolio.max_buy_price, "sell": portfolio.min_sell_price}
+    if not usual and own == dict.fromkeys(SIDES):
+        return blocks
     quantities: dict[tuple[Side, Decimal], Decimal] = defaultdict(Decimal)
     for block in blocks:
         price, limit = block.price, own[block.side]

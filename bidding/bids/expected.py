@@ -1,5 +1,6 @@
 """What a bid is likely to buy and to pay, going by recent prices."""
 
+from collections import defaultdict
 from typing import NamedTuple
 
 import numpy as np
@@ -27,15 +28,21 @@ def expected_of(draft: Draft) -> Expected | None:
     hour_then, price = calendar.clock(start[recent])[1].astype(int), price[recent]
     hours = calendar.clock(auction.edges[0])[1].astype(int)
 
+    # Blocks that meet the same prices.
+    alike = defaultdict[tuple[int, float | None], list[object]](list)
+    for period, hour, record in zip(auction.periods, hours.tolist(), draft.periods, strict=True):
+        period_hours = period.hours
+        alike[hour, record.day_ahead_price] += (
+            (1 if b.side == "buy" else -1, float(b.price), period_hours, float(b.quantity_mw))
+            for b in record.blocks
+        )
+
     mwh = cost = 0.0
-    for period, hour, record in zip(auction.periods, hours, draft.periods, strict=True):
+    for (hour, published), blocks in alike.items():
         prices = price[hour_then == hour] if hour in hour_then else price
-        if record.day_ahead_price is not None:
-            prices = np.array([record.day_ahead_price])
-        mw = np.zeros(len(prices))
-        for block in record.blocks:
-            sign = 1 if block.side == "buy" else -1
-            mw += sign * float(block.quantity_mw) * (sign * (float(block.price) - prices) >= 0)
-        mwh += period.hours * float(mw.mean())
-        cost += period.hours * float((mw * prices).mean())
+        prices = prices if published is None else np.array([published])
+        sign, limit, length, mw = np.array(blocks, float).reshape(-1, 4, 1).swapaxes(0, 1)
+        cleared = (sign * length * mw * (sign * (limit - prices) >= 0)).sum(axis=0)
+        mwh += float(cleared.mean())
+        cost += float((cleared * prices).mean())
     return Expected(round(mwh, 3), round(cost, 2))

@@ -3,6 +3,7 @@
 from dataclasses import dataclass, replace
 from datetime import UTC, date, datetime, time, timedelta
 from decimal import Decimal
+from functools import lru_cache
 from zoneinfo import ZoneInfo
 
 import numpy as np
@@ -105,6 +106,7 @@ def auction_under(rules: Rules, market: str, name: str, day: date) -> Auction:
     return Auction(market, name, day, gate, tuple(p for p in periods if p.start >= first), rules)
 
 
+@lru_cache(64)
 def periods_of(day: date, zone: ZoneInfo, length: timedelta) -> tuple[Period, ...]:
     # Counted in UTC: within one zone, Python takes every day for 24 hours.
     start, end = midnight(day, zone), midnight(day + DAY, zone)

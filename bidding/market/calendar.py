@@ -1,7 +1,7 @@
 """The clock and the days off that the consumers live by."""
 
 from dataclasses import dataclass
-from datetime import date
+from datetime import date, timedelta
 from functools import lru_cache
 from zoneinfo import ZoneInfo
 
@@ -39,19 +39,24 @@ class Calendar:
         return days, seconds / 3600
 
     def is_day_off(self, days: Ints) -> NDArray[np.bool_]:
-        dates = days.astype("datetime64[D]")
-        years = range(dates.min().item().year, dates.max().item().year + 1)
-        public = [day for year in years for day in _holidays(self.holidays, year)]
-        return ~np.is_busday(dates, holidays=public)
+        if not len(days):
+            return np.empty(0, bool)
+        dates = np.arange(first := days.min(), days.max() + 1).astype("datetime64[D]")
+        years = range(dates[0].item().year, dates[-1].item().year + 1)
+        public = np.concatenate([_holidays(self.holidays, year) for year in years])
+        return np.asarray(~np.is_busday(dates, holidays=public)[days - first])
 
 
 def day_number(day: date) -> int:
     return (day - _EPOCH).days
 
 
+def numbered_day(number: int) -> date:
+    return _EPOCH + timedelta(number)
+
+
 @lru_cache(256)
-def _holidays(code: str, year: int) -> list[date]:
+def _holidays(code: str, year: int) -> NDArray[np.datetime64]:
     country, _, region = code.partition("-")
-    if code == "none":
-        return []
-    return list(holidays.country_holidays(country, subdiv=region or None, years=year))
+    days = () if code == "none" else holidays.country_holidays(country, region or None, year)
+    return np.array(list(days), "datetime64[D]")

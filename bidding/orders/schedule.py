@@ -37,7 +37,7 @@ class DueBid:
         grid = map(str, (self.auction.rules.lot, *self.auction.price_range))
         return hash_of(*values, *grid, self.retired)[:16]
 
-    @property
+    @cached_property
     def slot(self) -> Slot:
         return Slot(self.portfolio.name, self.auction.name, self.auction.day)
 
@@ -93,8 +93,9 @@ class Schedule:
         self._auctions = lru_cache(256)(
             lambda market, day: auctions_on(day, market, settings.market(market))
         )
+        self.due_bid = lru_cache(16 * len(self.portfolios))(self._due_bid)  # asked in every tick
 
-    def due_bid(self, slot: Slot) -> DueBid | None:
+    def _due_bid(self, slot: Slot) -> DueBid | None:
         """None if the settings no longer have its portfolio or its auction."""
         if (portfolio := self.portfolios.get(slot.portfolio)) is None:
             return None
@@ -123,8 +124,9 @@ class Schedule:
                 held = (each for day in days for each in self._auctions(market, day).values())
                 auctions[market] = [each for each in held if start <= each.gate < end]
             for auction in auctions[market]:
-                if self._is_scheduled(portfolio, auction):
-                    yield DueBid(portfolio, auction, self._settings.schedule, scheduled=True)
+                due = self.due_bid(Slot(portfolio.name, auction.name, auction.day))
+                if due and due.scheduled:
+                    yield due
 
     def _is_scheduled(self, portfolio: Portfolio, auction: Auction) -> bool:
         takes_part = auction.name in self._scheduled[portfolio.name]
