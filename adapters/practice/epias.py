@@ -15,7 +15,8 @@ from urllib.parse import parse_qsl
 import numpy as np
 
 from stepbid.adapters.practice.calendar import made_up_price
-from stepbid.adapters.practice.stand_in import SECRET, Answer, Json, Kept, ProblemError, StandIn
+from stepbid.adapters.practice.kept import Kept
+from stepbid.adapters.practice.stand_in import SECRET, Answer, Json, ProblemError, StandIn
 from stepbid.config.settings import Settings
 
 _ZONE = timezone(timedelta(hours=3))
@@ -45,7 +46,7 @@ class PracticeEpias(StandIn):
         return {"type": "epias", **urls, "username": "stepbid", "password_env": SECRET}
 
     def book(self) -> list[Json]:
-        return [offer for offer in self._kept.read().values() if offer["offerDetails"]]
+        return [offer for offer in self._kept.values() if offer["offerDetails"]]
 
     def call_name(self, method: str, target: str, body: bytes) -> str:
         return f"{method} {target.removeprefix(_CALLS)}"
@@ -67,9 +68,9 @@ class PracticeEpias(StandIn):
         day = _day(offer["deliveryDay"])
         if self.clock() >= day + _GATE:
             raise ProblemError(200, "the gate is closed")
-        offers, key = self._kept.read(), f"{day.date()} {offer['regionCode']} {offer['offerType']}"
-        version = offers.get(key, {}).get("offerVersion", 0) + 1
-        self._kept.write(offers | {key: (offer := offer | {"offerVersion": version, "user": user})})
+        key = f"{day.date()} {offer['regionCode']} {offer['offerType']}"
+        version = self._kept.get(key, {}).get("offerVersion", 0) + 1
+        self._kept[key] = offer = offer | {"offerVersion": version, "user": user}
         return offer
 
     def _log_in(self, login: str, form: dict[str, str]) -> Answer:

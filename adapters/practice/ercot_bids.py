@@ -11,7 +11,8 @@ from pathlib import Path
 from zoneinfo import ZoneInfo
 
 from stepbid.adapters.practice.calendar import made_up_price
-from stepbid.adapters.practice.stand_in import Json, Kept
+from stepbid.adapters.practice.kept import Kept
+from stepbid.adapters.practice.stand_in import Json
 
 ZONE = ZoneInfo("America/Chicago")
 HOUR = timedelta(hours=1)
@@ -42,7 +43,7 @@ class ErcotBids:
     def live(self) -> dict[str, Json]:
         """By mRID."""
         self._validate(self.clock() - timedelta(seconds=self.validation_seconds))
-        return self._kept.read()
+        return dict(self._kept)
 
     def is_open(self, day: date) -> bool:
         return self.clock() < _gate(day)
@@ -61,12 +62,13 @@ class ErcotBids:
     def cancel(self, name: str) -> bool:
         """A whole bid, or with an hour ending after its mRID that hour. Whether it was known."""
         self._validate(self.clock())  # writes are taken in order
-        bids, parts = dict(self.live), name.split(".")
+        parts = name.split(".")
         mrid, ending = ".".join(parts[:5]), "".join(parts[5:])
-        if (bid := bids.pop(mrid, None)) is None:
+        if (bid := self._kept.pop(mrid, None)) is None:
             return False
         hours = {s: point for s, point in bid["hours"].items() if ending not in ("", _ending(s))}
-        self._kept.write(bids | ({mrid: bid | {"hours": hours}} if hours else {}))
+        if hours:
+            self._kept[mrid] = bid | {"hours": hours}
         return len(hours) < len(bid["hours"])
 
     def drop(self, mrid: str, reason: str) -> None:
@@ -89,9 +91,8 @@ class ErcotBids:
             at, bid = self._queue.pop(0)
             self.notices.append((at, bid | {"error": (error := self._fault_in(bid))}))
             if error is None:
-                bids = self._kept.read()
-                hours = bids.get(bid["mRID"], {}).get("hours", {}) | bid["hours"]
-                self._kept.write(bids | {bid["mRID"]: bid | {"hours": hours}})
+                hours = self._kept.get(bid["mRID"], {}).get("hours", {}) | bid["hours"]
+                self._kept[bid["mRID"]] = bid | {"hours": hours}
 
     def _fault_in(self, bid: Json) -> str | None:
         for start, (mw, price) in bid["hours"].items():

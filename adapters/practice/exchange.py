@@ -1,16 +1,18 @@
 """Nord Pool's stand-in: its order book. A second POST makes a second order, the worst case."""
 
 import uuid
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Collection, Iterable
 from datetime import datetime
 from decimal import Decimal
+from functools import cache
 from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
 
 from stepbid.adapters.practice.calendar import Sale, made_up_price, stamp
-from stepbid.adapters.practice.stand_in import Json, Kept, ProblemError
+from stepbid.adapters.practice.kept import Kept
+from stepbid.adapters.practice.stand_in import Json, ProblemError
 
 MOST_MW = 100_000
 
@@ -27,11 +29,7 @@ class PracticeExchange:
     ) -> None:
         """`members` are portfolios with their areas. With a file, orders outlast the process."""
         self._members, self._clock, self._price = set(members), clock, price
-        self._kept = Kept(file)
-
-    @property
-    def orders(self) -> dict[str, Json]:
-        return self._kept.read()
+        self.orders, self._place_of = Kept(file), cache(self._place)
 
     def auctions(self, first: datetime, last: datetime) -> list[Json]:
         sales = Sale.closing(first, last)
@@ -46,13 +44,20 @@ class PracticeExchange:
         by_area = [{"areaCode": area, "contracts": contracts} for area in areas]
         return self._heading(sale) | {"contracts": by_area}
 
-    def orders_in(self, name: str) -> list[Json]:
-        return [order for order in self.orders.values() if order["auctionId"] == _sale(name).id]
+    def orders_in(self, name: str, portfolios: Collection[str] = ()) -> list[Json]:
+        """Of these portfolios, or else of all."""
+        auction_id = _sale(name).id
+        places = ((number, *self._place_of(number)) for number in self.orders)
+        return [
+            self.orders[number]
+            for number, auction, portfolio in places
+            if auction == auction_id and (portfolio in portfolios or not portfolios)
+        ]
 
     def order(self, number: str) -> Json:
-        if number not in self.orders:
-            raise ProblemError(404, "no such order")
-        return self.orders[number]
+        if order := self.orders.get(number):
+            return order
+        raise ProblemError(404, "no such order")
 
     def place(self, request: Json, user: str) -> Json:
         if (request["portfolio"], request["areaCode"]) not in self._members:
@@ -65,7 +70,7 @@ class PracticeExchange:
     def change(self, number: str, request: Json, user: str) -> Json:
         return self._write(self.order(number), request, user)
 
-    def trades(self, name: str) -> list[Json]:
+    def trades(self, name: str, portfolios: Collection[str] = ()) -> list[Json]:
         sale = _sale(name)
         if sale.state(self._clock()) != "ResultsPublished":
             raise ProblemError(404, "there are no results yet")
@@ -77,8 +82,12 @@ class PracticeExchange:
                     self._trade(sale, contracts[c["contractId"]], c) for c in order["curves"]
                 ]
             }
-            for order in self.orders_in(name)
+            for order in self.orders_in(name, portfolios)
         ]
+
+    def _place(self, number: str) -> tuple[str, str]:
+        order = self.orders[number]
+        return order["auctionId"], order["portfolio"]
 
     def _trade(self, sale: Sale, contract: Json, curve: Json) -> Json:
         price = self._price(sale.id, datetime.fromisoformat(contract["deliveryStart"]))
@@ -116,7 +125,7 @@ class PracticeExchange:
             "modifier": user,
             "modified": stamp(now),
         }
-        self._kept.write(self.orders | {order["orderId"]: order})
+        self.orders[order["orderId"]] = order
         return order
 
     def _heading(self, sale: Sale) -> Json:

@@ -6,7 +6,6 @@ import time
 from collections.abc import Callable
 from datetime import datetime
 from pathlib import Path
-from typing import Any
 from urllib.parse import parse_qs, parse_qsl, unquote, urlsplit
 
 from stepbid.adapters.practice.exchange import PracticeExchange
@@ -44,10 +43,11 @@ class PracticeNordPool(StandIn):
             return 200, self._grant(credential, dict(parse_qsl(body.decode())))
         user = self._user(credential)
 
-        def asked_for(rows: list[dict[str, Any]]) -> list[dict[str, Any]]:
-            for name, field in ("portfolios", "portfolio"), ("areas", "areaCode"):
-                rows = [row for row in rows if name not in query or row[field] in query[name]]
-            return rows
+        def asked_for(listed: Callable[[str, list[str]], list[Json]], name: str) -> list[Json]:
+            rows = listed(name, query.get("portfolios", []))
+            return [
+                row for row in rows if "areas" not in query or row["areaCode"] in query["areas"]
+            ]
 
         match call:
             case "GET", "auctions":
@@ -56,9 +56,9 @@ class PracticeNordPool(StandIn):
             case "GET", "auctions", name:
                 return 200, exchange.auction(name)
             case "GET", "auctions", name, "orders":
-                return 200, {"curveOrders": asked_for(exchange.orders_in(name)), "blockLists": []}
+                return 200, {"curveOrders": asked_for(exchange.orders_in, name), "blockLists": []}
             case "GET", "auctions", name, "trades":
-                return 200, asked_for(exchange.trades(name))
+                return 200, asked_for(exchange.trades, name)
             case "POST", "curveorders":
                 return 201, exchange.place(json.loads(body), user)
             case "GET", "curveorders", number:

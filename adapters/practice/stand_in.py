@@ -1,15 +1,12 @@
-"""What every stand-in has: its calls, the faults that it has been told to have, and its orders."""
+"""What every stand-in has: its calls, and the faults that it has been told to have."""
 
-import json
 from abc import ABC, abstractmethod
-from pathlib import Path
 from ssl import SSLContext
 from threading import Lock
 from typing import Any, Literal
 
 from pydantic import BaseModel, ConfigDict, Field
 
-from stepbid.adapters.files.atomic import write_file
 from stepbid.bidding.errors import StepbidError
 
 Json = dict[str, Any]
@@ -34,23 +31,6 @@ class Fault(BaseModel):
     times: int = Field(default=1, ge=1)
     seconds: float = Field(default=0, ge=0, le=600)
     """How long the call waits first."""
-
-
-class Kept:
-    """A table that, with a file, outlasts the process."""
-
-    def __init__(self, file: Path | None) -> None:
-        self._file, self._table = file, dict[str, Any]()
-
-    def read(self) -> Json:
-        if self._file and self._file.exists():
-            self._table = json.loads(self._file.read_bytes())
-        return self._table
-
-    def write(self, table: Json) -> None:
-        self._table = table
-        if self._file:
-            write_file(self._file, json.dumps(table).encode())
 
 
 class StandIn(ABC):

@@ -61,7 +61,9 @@ def test_an_auction_that_traded_nothing_blocks_no_later_one(day, monkeypatch, li
     elif what == "cancelled":
         listed(lambda h: h.update(state="Cancelled") if h["id"] == IDS["ida1"] else None)
     else:
-        monkeypatch.setattr(day.exchange, "trades", lambda n: [] if n == IDS["ida1"] else trades(n))
+        monkeypatch.setattr(
+            day.exchange, "trades", lambda n, *of: [] if n == IDS["ida1"] else trades(n, *of)
+        )
     day.trade("ida1", "ida2")
     assert (len(day.orders("ida2")), day.alerts("ida2")) == (1, [])
     assert set(day.position().round()) == {10, 30}

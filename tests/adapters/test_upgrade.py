@@ -24,7 +24,7 @@ def upgraded(day):
         answer = database.execute("SELECT details FROM stepbid_events WHERE kind = 'accepted'")
         number = json.loads(answer.fetchone()[0])["reference"]
     order = day.exchange.place(json.loads(file), "robot")
-    day.exchange._orders = {number: order | {"orderId": number}}
+    day.exchange.orders[number] = day.exchange.orders.pop(order["orderId"]) | {"orderId": number}
     day.floor.now += timedelta(minutes=5)
     day.settings = {"history_days": 7, "max_steps": 1, "auctions": ["day-ahead", "ida1"]}
     return day

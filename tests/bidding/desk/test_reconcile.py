@@ -168,13 +168,13 @@ def test_an_exchange_that_cannot_be_read_back_is_alerted_once(day):
 
 
 def test_an_order_that_the_list_does_not_show_is_not_placed_again(day, monkeypatch):
-    monkeypatch.setattr(day.exchange, "orders_in", lambda name: [])
+    monkeypatch.setattr(day.exchange, "orders_in", lambda *_: [])
     day.start().trade("day-ahead")
     assert (len(day.orders()), day.shown()["state"], day.alerts()) == (1, "accepted", [])
 
 
 def test_a_double_that_the_list_may_be_hiding_is_alerted(day, monkeypatch):
-    monkeypatch.setattr(day.exchange, "orders_in", lambda name: [])
+    monkeypatch.setattr(day.exchange, "orders_in", lambda *_: [])
     day.start().floor.fail("lost-reply", SEND)
     day.bid()
     day.wait(10)
@@ -185,7 +185,7 @@ def test_a_double_that_the_list_may_be_hiding_is_alerted(day, monkeypatch):
 def test_a_list_that_lags_a_little_after_a_second_try_wakes_nobody(day, monkeypatch):
     day.start().floor.fail("lost-reply", SEND)
     with monkeypatch.context() as lagging:
-        lagging.setattr(day.exchange, "orders_in", lambda name: [])
+        lagging.setattr(day.exchange, "orders_in", lambda *_: [])
         day.bid()
         day.wait(3)
         assert len(day.orders()) == 2
@@ -194,7 +194,7 @@ def test_a_list_that_lags_a_little_after_a_second_try_wakes_nobody(day, monkeypa
 
 
 def test_creates_have_a_budget_that_outlasts_a_restart(day, monkeypatch):
-    monkeypatch.setattr(day.exchange, "orders_in", lambda name: [])
+    monkeypatch.setattr(day.exchange, "orders_in", lambda *_: [])
     day.floor.fail("lost-reply", SEND, times=1000)
     day.start().bid()
     for _ in range(6):

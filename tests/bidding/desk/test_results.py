@@ -171,7 +171,7 @@ def test_late_and_corrected_readings_update_a_day_and_lost_rows_do_not(day):
     assert (found := result_of(day, 1))["used_mwh"] == pytest.approx(used + 1)
     assert found["incomplete_days"] == 0
 
-    day.exchange._orders = {}
+    day.exchange.orders.clear()
     day.start(meters=["another"])
     for hours, table in enumerate(("loads", "prices"), 2):
         execute(platform, f"DELETE FROM {table} WHERE ts < '2026-12-22 12'")
