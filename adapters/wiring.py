@@ -1,7 +1,7 @@
 """Build a `Desk` from a settings file: its store, sources, formats and transports."""
 
 from collections.abc import Callable, Mapping
-from contextlib import ExitStack
+from contextlib import ExitStack, closing
 from datetime import UTC, date, datetime
 from functools import partial
 from pathlib import Path
@@ -40,8 +40,15 @@ def real_clock() -> datetime:
     return datetime.now(UTC)
 
 
+def _report(revision: Revision) -> bytes:
+    return bid_report(revision, revision.draft.bid)  # its files were read back as it was drafted
+
+
 class Wiring:
-    """All that a settings file describes. Use it in a `with`, which closes its connections."""
+    """All that a settings file describes. Use it in a `with`, which closes its connections.
+
+    The reports of what was exported are written then too, when no send can wait for them.
+    """
 
     def __init__(
         self,
@@ -63,7 +70,9 @@ class Wiring:
         connector = Connector("store", settings.store, self.folder, StoreError, store_engine)
         self._open.callback(connector.close)
         self.store = SqlStore(connector)
-        self.exporter = ExportFolder(self.folder / settings.store.export_dir, self._report)
+        self.exporter = ExportFolder(
+            self.folder / settings.store.export_dir, self.store.load, _report
+        )
         self.sources: dict[str, HistorySource] = {IMPORTED: ImportedHistory(self.store)}
         self._transports: dict[str, Transport] = {}
         self.desk = Desk(
@@ -85,8 +94,9 @@ class Wiring:
     def __enter__(self) -> Self:
         return self
 
-    def __exit__(self, *_: object) -> None:
-        self.close()
+    def __exit__(self, kind: type[BaseException] | None, *_: object) -> None:
+        with closing(self):
+            self.exporter.write_reports(lambda: kind is not KeyboardInterrupt)
 
     def close(self) -> None:
         self._open.close()
@@ -101,9 +111,6 @@ class Wiring:
             name: self._source(name, engines.get(name)) for name in self.settings.sources
         }
         self._transports |= {name: self._transport(name) for name in self.settings.transports}
-
-    def _report(self, revision: Revision) -> bytes:
-        return bid_report(revision, self.desk.read_back(revision.draft))
 
     def _source(self, name: str, engine: sa.Engine | None) -> HistorySource:
         source = self.settings.sources[name]

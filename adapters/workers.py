@@ -1,14 +1,18 @@
 """Spread work over this machine's cores or a Dask cluster. If they fail, do it here."""
 
+import gc
 import logging
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import BrokenExecutor
-from contextlib import ExitStack, suppress
+from concurrent.futures import BrokenExecutor, Future, ThreadPoolExecutor
+from contextlib import ExitStack, contextmanager, suppress
+from functools import cache
 from itertools import chain, islice
+from threading import Lock
 from time import monotonic
 from typing import Any, TypeVar
 
+from stepbid.adapters.garbage import old_objects_frozen
 from stepbid.bidding.errors import SettingsError, StepbidError
 from stepbid.config.settings import Compute
 
@@ -23,43 +27,59 @@ class WorkerPool:
 
         self._settings = settings
         self.count: int = settings.workers or min(cpu_count(), 8)
+        self._pool: _Processes | _Cluster | None = None
+        self._open, self._users, self._lock = ExitStack(), 0, Lock()
+
+    @contextmanager
+    def started(self, tasks: int) -> Iterator[None]:
+        with self._lock:
+            self._pool = self._pool or (self._start(tasks) if tasks else None)
+            self._users += 1
+        try:
+            yield
+        finally:
+            with self._lock:
+                self._users -= 1
+                if not self._users:
+                    self._pool = None
+                    self._open.close()
+
+    def run(self, work: Callable[[T], R], task: T) -> R:
+        if pool := self._pool:
+            try:
+                return pool.run(work, task)
+            except StepbidError:
+                raise
+            except Exception as error:  # a fault of the work itself will show again below
+                if pool is self._pool:
+                    self._pool = None
+                    log.warning("the workers failed (%s); going on in this process", _brief(error))
+        return work(task)
 
     def map(self, work: Callable[[T], R], tasks: Iterable[T]) -> Iterator[R]:
         tasks = iter(tasks)
-        with ExitStack() as stack:
-            pool: _Processes | _Cluster | None = None
-            if self._settings.dask_scheduler:
-                pool = _Cluster.join(self._settings, stack)
-            if isinstance(pool, _Cluster):
-                self.count = self._settings.workers or max(pool.workers(), 1)
-            elif self.count > 1:
-                first = list(islice(tasks, 2))
-                tasks = chain(first, tasks)
-                # One task is done sooner than a process starts.
-                pool = _Processes(self.count, stack) if len(first) > 1 else None
-            yield from self._in_order(pool, work, tasks) if pool else map(work, tasks)
-
-    def _in_order(
-        self, pool: "_Processes | _Cluster", work: Callable[[T], R], tasks: Iterator[T]
-    ) -> Iterator[R]:
-        # Only a few tasks are in hand at once, so that memory does not grow with their number.
-        waiting: deque[T] = deque()
-        futures: deque[Any] = deque()
-        try:
+        first = list(islice(tasks, 2))
+        tasks, futures = chain(first, tasks), deque[Future[R]]()
+        with ExitStack() as ended_last, self.started(len(first)):
+            if self._pool is None:
+                yield from map(work, tasks)
+            threads = ended_last.enter_context(ThreadPoolExecutor(self.count + 1))
             while True:
-                for task in islice(tasks, self.count + 1 - len(waiting)):
-                    waiting.append(task)
-                    futures.append(pool.submit(work, task))
-                if not waiting:
+                # Only a few tasks are in hand at once, so memory does not grow with their number.
+                for task in islice(tasks, self.count + 1 - len(futures)):
+                    futures.append(threads.submit(self.run, work, task))
+                if not futures:
                     return
-                result = pool.result(futures.popleft())
-                waiting.popleft()
-                yield result
-        except StepbidError:
-            raise
-        except Exception as error:  # a fault of the work itself will show again below
-            log.warning("the workers failed (%s); going on in this process", _brief(error))
-        yield from map(work, chain(waiting, tasks))
+                yield futures.popleft().result()
+
+    def _start(self, tasks: int) -> "_Processes | _Cluster | None":
+        settings = self._settings
+        self._open.enter_context(old_objects_frozen(tasks))
+        if settings.dask_scheduler and (cluster := _Cluster.join(settings, self._open)):
+            self.count = settings.workers or max(cluster.workers(), 1)
+            return cluster
+        # One task is done sooner than a process starts.
+        return _Processes(self.count, self._open) if min(self.count, tasks) > 1 else None
 
 
 class _Processes:
@@ -67,12 +87,21 @@ class _Processes:
         # Unlike multiprocessing, loky neither forks our threads nor imports the host's __main__.
         from loky import ProcessPoolExecutor
 
-        executor = ProcessPoolExecutor(count)
-        stack.callback(executor.shutdown, kill_workers=True)
-        self.submit = executor.submit
+        self._executor = ProcessPoolExecutor(count)
+        stack.callback(self._executor.shutdown, kill_workers=True)
 
-    def result(self, future: Any) -> Any:
-        return future.result()
+    def run(self, work: Callable[[T], R], task: T) -> R:
+        result: R = self._executor.submit(_in_a_worker, work, task).result()
+        return result
+
+
+def _in_a_worker(work: Callable[[T], R], task: T) -> R:
+    result = work(task)
+    _freeze_once()
+    return result
+
+
+_freeze_once = cache(gc.freeze)  # after the first task, which imports the libraries
 
 
 class _Cluster:
@@ -100,15 +129,13 @@ class _Cluster:
     def workers(self) -> int:
         return len(self._client.nthreads())
 
-    def submit(self, work: Callable[[T], R], task: T) -> Any:
+    def run(self, work: Callable[[T], R], task: T) -> R:
         # Wrapped, or Dask would look through the task's fields for graphs of its own.
-        return self._client.submit(lambda: work(task), pure=False)
-
-    def result(self, future: Any) -> Any:
-        staffed = monotonic()
+        future, staffed = self._client.submit(lambda: work(task), pure=False), monotonic()
         while monotonic() - staffed < self._patience:
             with suppress(TimeoutError):
-                return future.result(timeout=min(self._patience, 2))
+                result: R = future.result(timeout=min(self._patience, 2))
+                return result
             if self._client.status == "running" and self.workers():
                 staffed = monotonic()
         raise BrokenExecutor("the cluster has no workers")

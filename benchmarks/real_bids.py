@@ -18,7 +18,7 @@ from stepbid.bidding.errors import TooLittleHistoryError
 from stepbid.bidding.history.archive import Archive
 from stepbid.bidding.history.inputs import read_inputs
 from stepbid.bidding.market.auctions import auctions_on
-from stepbid.bidding.models.responses import Memory
+from stepbid.bidding.models.memory import Memory
 from stepbid.bidding.orders.events import Caps
 from stepbid.bidding.orders.limits import limit_holds
 from stepbid.config.markets import built_in

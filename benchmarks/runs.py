@@ -1,12 +1,9 @@
 """The bidding job, from the platform's database to the exported files."""
 
-import multiprocessing
 import sqlite3
 import subprocess
 import sys
 import tempfile
-from collections.abc import Callable
-from concurrent.futures import ProcessPoolExecutor
 from contextlib import closing
 from datetime import UTC, datetime, timedelta
 from itertools import count
@@ -15,6 +12,7 @@ from statistics import median
 
 from benchmarks.measuring import (
     best_times,
+    in_a_new_process,
     peak_megabytes,
     public_table,
     seconds,
@@ -92,22 +90,18 @@ def intraday(config: Path) -> tuple[float, float]:
     """The median and the longest tick in which a service refits, over a week of auctions."""
     from stepbid.adapters.plugin import Stepbid
 
-    now, times = AS_OF, []
+    now, times = AS_OF - timedelta(days=10, hours=8), []
     with Stepbid(config, clock=lambda: now) as desk:
+        desk.tick()
         for day in range(7):
-            now = AS_OF + timedelta(days=day - 10)
-            desk.tick()
-            for hours in 3.5, 7, 12:
-                now += timedelta(hours=hours)
-                times.append(seconds(desk.tick))
+            # In hours from the day-ahead bid. The service also runs at night, when it trains.
+            for hours in 0, 3.5, 10.5, 16, 22.5:
+                now = AS_OF + timedelta(days=day - 10, hours=hours)
+                took = seconds(desk.tick)
+                times += [took] if hours % 1 else []
     bids = config.parent.glob("bids/*/*_ida?_*.csv")
     assert sum(",sell," in bid.read_text() for bid in bids) == len(times)
     return median(times), max(times)
-
-
-def in_a_new_process(work: Callable[[Path], tuple[float, float]], config: Path):
-    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
-        return pool.submit(work, config).result()
 
 
 def measure_many(folder: Path, portfolios: int) -> tuple[object, ...]:

@@ -65,11 +65,14 @@ class Strategy(Section):
         return bool(self.short_cost) if self.quantile is None else self.quantile != "mean"
 
     @property
+    def learns(self) -> bool:
+        return self.model in ("auto", "boosted")
+
+    @property
     def days_to_read(self) -> int:
         if self.model in ("similar", "pooled"):
             return self.recent_days
-        learns = self.model in ("auto", "boosted")
-        return (self.training_days if learns else self.recent_days) + RECORD_DAYS + _LAGS_DAYS
+        return (self.training_days if self.learns else self.recent_days) + RECORD_DAYS + _LAGS_DAYS
 
     @field_validator("quantile", mode="before")
     @classmethod

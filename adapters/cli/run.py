@@ -141,12 +141,16 @@ def bid_and_report(
     if as_of is None:  # so that a bid is not reported as accepted once its order has gone
         with suppress(StoreError):  # each bid will name it
             Reconciler(desk).look()
+
+    def send(outcome: Outcome) -> _Report:
+        if (report := _Report.of(outcome)).is_live:
+            report.send(desk)
+        return report
+
     reports = []
     with terminal.progress_bar("bidding (the first run also compiles the solver)") as advance:
-        for outcome in run_auction(desk, auction, day, as_of):
-            reports.append(report := _Report.of(outcome))
-            if report.is_live:
-                report.send(desk)
+        for report in run_auction(desk, auction, day, as_of, send):
+            reports.append(report)
             advance(len(desk.settings.portfolios))
         while wait and (unsent := [each for each in reports if _is_under_way(each, desk)]):
             sleep(0.5)

@@ -42,7 +42,6 @@ def bid_last_month(desk: Desk, today: date, on_day: Callable[[int], None]) -> No
         settings=desk.settings.model_copy(update={"portfolios": [portfolio]}),
         sources={portfolio.source: archive},
         exporter=_StoreOnly(),
-        memories={},
     )
     for age in range(DAYS, -1, -1):
         due = shadow.schedule.for_today(portfolio, "day-ahead", desk.clock(), today - age * DAY)

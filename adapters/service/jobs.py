@@ -2,50 +2,56 @@
 
 import logging
 from collections.abc import Callable
-from concurrent.futures import Future, ThreadPoolExecutor, wait
-from dataclasses import replace
 from functools import partial
 from threading import Lock
 from time import monotonic
 
 from stepbid.adapters.connections.environment import secret
+from stepbid.adapters.service.background import Background
 from stepbid.adapters.service.notifier import Notifier
 from stepbid.adapters.wiring import Wiring
 from stepbid.bidding.bids.revisions import Slot
 from stepbid.bidding.desk import bid, send
+from stepbid.bidding.desk.learn import Learner
+from stepbid.bidding.desk.lines import Lines, Turn
 from stepbid.bidding.desk.outages import CapWatch
+from stepbid.bidding.desk.ports import Desk
 from stepbid.bidding.desk.reconcile import Reconciler
 from stepbid.bidding.desk.results import Settler
 from stepbid.bidding.desk.watch import Watch
 from stepbid.bidding.errors import StepbidError
+from stepbid.bidding.orders.schedule import DueBid
 from stepbid.config.settings import Settings
 from stepbid.solver.fit import warm_up
 
 log = logging.getLogger("stepbid.service")
 _SENDS_AT_ONCE = 4  # for each transport
+_HUNG_SECONDS = 10
 
 
 class Service:
     def __init__(self, wiring: Wiring) -> None:
         _require_secrets(wiring.settings)
-        self.desk = replace(wiring.desk, memories={})
+        self.desk, self._exporter = wiring.desk, wiring.exporter
         notify = Notifier(wiring.settings.alerts, wiring.folder, self.desk.clock)
         reconciler, settler = Reconciler(self.desk), Settler(self.desk)
         watch = Watch(self.desk, notify, lambda: (*reconciler.alerts(), *settler.alerts()))
-        self._work = {
+        self._work: dict[str, Callable[[], object]] = {
             "caps": CapWatch(self.desk).look,
-            "fit": self._fit,
             "reconcile": reconciler.look,
+            "fit": self._fit,
             "send": self._send,
-            "settle": settler.look,
+            "settle": lambda: settler.look() if self._is_idle() else None,
             "watch": watch.look,
+            "report": partial(self._when_idle, "writing reports", self._exporter.write_reports),
+            "train": partial(self._when_idle, "training", Learner(self.desk).look),
         }
         self._running = {name: Lock() for name in self._work}
         self._ticked = dict.fromkeys(self._work, monotonic())
         self._trouble: dict[str, str] = {}
-        self._pools: dict[str | None, ThreadPoolExecutor] = {}
-        self._under_way: dict[Slot, Future[None]] = {}
-        self._compiled = False
+        self._lines, self._background = Lines(self.desk.workers), Background()
+        self._sent_at, self._compiled, self._closing = float("-inf"), False, False
+        self._exporter.find_unreported(self.desk.clock().date())
 
     @property
     def jobs(self) -> dict[str, Callable[[], None]]:
@@ -55,21 +61,26 @@ class Service:
         """Each job once, to its end."""
         for job in self.jobs.values():
             job()
-            wait(self._under_way.values())
+            self._lines.wait()
+            self._background.wait()
 
     def failing_jobs(self) -> list[str]:
         timing = self.desk.settings.schedule
         patience = dict.fromkeys(self._work, 120 + timing.tick_seconds)
-        if self._running["fit"].locked():  # it may rightly be at work for many minutes
-            patience["fit"] += 60 * timing.lead_minutes / 2
+        ticked = dict(self._ticked)
+        if self._running["fit"].locked() or self._lines.under_way:
+            patience["fit"] += 60 * timing.lead_minutes / 2  # a fit may rightly take many minutes
+        if self._lines.under_way:
+            ticked["fit"] = min(ticked["fit"], self._lines.moved_at)
         patience["settle"] += 3600  # no bid waits for it, and large pools take long to read
-        silent = [name for name, at in self._ticked.items() if monotonic() - at > patience[name]]
+        silent = [name for name, at in ticked.items() if monotonic() - at > patience[name]]
         return sorted({*silent, *(self._trouble.keys() & self._work.keys())})
 
     def close(self) -> None:
-        """Waits for the sends that have begun."""
-        for pool in self._pools.values():
-            pool.shutdown(cancel_futures=True)
+        """Waits for the fits and the sends that have begun."""
+        self._closing = True
+        self._lines.close()
+        self._background.close()
 
     def _run(self, name: str) -> None:
         if self._running[name].acquire(blocking=False):
@@ -79,7 +90,7 @@ class Service:
             finally:
                 self._running[name].release()
 
-    def _guarded(self, name: str, work: Callable[[], None]) -> None:
+    def _guarded(self, name: str, work: Callable[[], object]) -> None:
         """A fault is logged when it starts, and the next tick tries again."""
         try:
             work()
@@ -98,17 +109,45 @@ class Service:
             quantile = any(each.quantile or each.short_cost for each in portfolios)
             warm_up(quantile=quantile, step_min=any(each.step_min for each in portfolios))
             self._compiled = True
-        bid.fit_what_is_due(self.desk)
+        begun = set(self._lines.under_way)
+        if due_bids := [due for due in bid.due_to_fit(self.desk) if due.slot not in begun]:
+            self._lines.start(due_bids, partial(self._fit_and_send, self.desk.sharing()))
+
+    def _fit_and_send(self, desk: Desk, due: DueBid, turn: Turn) -> None:
+        def work() -> None:
+            if (
+                not self._closing
+                and bid.fit_on_schedule(desk, due, turn)
+                and due.portfolio.transport
+            ):
+                self._advance(due.as_known(desk.store.events(due.slot)))
+
+        self._guarded(f'fitting for "{due.portfolio.name}"', work)
 
     def _send(self) -> None:
-        self._under_way = {slot: job for slot, job in self._under_way.items() if not job.done()}
         for due in send.ready_to_advance(self.desk):
-            if due.slot not in self._under_way:
-                if (name := due.portfolio.transport) not in self._pools:
-                    self._pools[name] = ThreadPoolExecutor(_SENDS_AT_ONCE, "stepbid-send")
-                work = partial(send.advance, self.desk, due)
-                title = f'sending for "{due.portfolio.name}"'
-                self._under_way[due.slot] = self._pools[name].submit(self._guarded, title, work)
+            self._advance(due)
+
+    def _advance(self, due: DueBid) -> None:
+        def work() -> None:
+            self._sent_at = monotonic()
+            self._guarded(
+                f'sending for "{due.portfolio.name}"', partial(send.advance, self.desk, due)
+            )
+
+        self._background.start(due.slot, work, ("send", due.portfolio.transport), _SENDS_AT_ONCE)
+
+    def _when_idle(self, title: str, work: Callable[[Callable[[], bool]], None]) -> None:
+        """`work` may be long, and asks between its steps whether it may go on."""
+        if self._is_idle():
+            guarded = partial(self._guarded, title, partial(work, self._is_idle))
+            self._background.start(title, guarded, title)
+
+    def _is_idle(self) -> bool:
+        """A fit or a send that has hung for a while needs no processor, so it does not count."""
+        is_sending = any(isinstance(key, Slot) for key in self._background.under_way)
+        moved = self._lines.under_way and self._lines.moved_at, is_sending and self._sent_at
+        return not self._closing and all(not at or monotonic() - at > _HUNG_SECONDS for at in moved)
 
 
 def _require_secrets(settings: Settings) -> None:

@@ -2,22 +2,29 @@
 
 import hashlib
 import logging
+import re
 import tempfile
+from collections import deque
 from collections.abc import Callable
 from contextlib import suppress
+from datetime import date, timedelta
 from pathlib import Path
 
 from stepbid.adapters.files.atomic import write_together
+from stepbid.adapters.garbage import old_objects_frozen
 from stepbid.bidding.bids.revisions import Revision
-from stepbid.bidding.errors import FileError
+from stepbid.bidding.errors import FileError, NotFoundError
 
 log = logging.getLogger(__name__)
 REPORT_SUFFIX = "report.html"
 
 
 class ExportFolder:
-    def __init__(self, root: Path, report: Callable[[Revision], bytes]) -> None:
-        self.root, self._report = root, report
+    def __init__(
+        self, root: Path, load: Callable[[int], Revision], report: Callable[[Revision], bytes]
+    ) -> None:
+        self.root, self._load, self._report = root, load, report
+        self._unreported = deque[tuple[Path, int]]()
 
     def export(self, revision: Revision) -> tuple[list[Path], list[str]]:
         files = self._files(revision)
@@ -39,15 +46,23 @@ class ExportFolder:
                 f"revision {revision.id} is stored, but cannot be written to {folder}: "
                 f"{error.strerror}. Put that right and run again"
             ) from None
-        self._add_report(folder / revision.file_name(REPORT_SUFFIX), revision)
+        self._unreported.append((folder / revision.file_name(REPORT_SUFFIX), revision.id))
         return list(files), notes
 
-    def _add_report(self, path: Path, revision: Revision) -> None:
-        try:
-            if not path.exists():
-                write_together({path: self._report(revision)})
-        except Exception:  # a bid must not wait for its picture
-            log.exception("the report of revision %d could not be written", revision.id)
+    def write_reports(self, go_on: Callable[[], bool] = lambda: True) -> None:
+        """Of the revisions that have been exported."""
+        with old_objects_frozen(len(self._unreported)):
+            while self._unreported and go_on():
+                self._write_report(*self._unreported.popleft())
+
+    def find_unreported(self, since: date) -> None:
+        """Those that a process left when it ended, for delivery in the week from this day."""
+        for day in (since + timedelta(days) for days in range(7)):
+            for file in sorted((self.root / day.isoformat()).glob("*.blocks.csv")):
+                if named := re.fullmatch(r"(.*_r(\d{1,9})\.)blocks\.csv", file.name):
+                    self._unreported.append(
+                        (file.with_name(named[1] + REPORT_SUFFIX), int(named[2]))
+                    )
 
     def changed(self, revision: Revision) -> list[Path]:
         changed = []
@@ -55,6 +70,14 @@ class ExportFolder:
             with suppress(OSError):  # what is sent comes from the store
                 changed += [path] if path.read_bytes() != content else []
         return changed
+
+    def _write_report(self, path: Path, number: int) -> None:
+        try:
+            with suppress(NotFoundError):  # the folder may also have the files of another store
+                if not path.exists() and _is_of(revision := self._load(number), path):
+                    write_together({path: self._report(revision)})
+        except Exception:  # the bid itself is safe
+            log.exception("the report of revision %d could not be written", number)
 
     def _files(self, revision: Revision) -> dict[Path, bytes]:
         draft = revision.draft
@@ -67,6 +90,10 @@ class ExportFolder:
             tempfile.TemporaryFile(dir=self.root).close()
         except OSError as error:
             raise FileError(f"cannot write to {self.root}: {error.strerror}") from None
+
+
+def _is_of(revision: Revision, report: Path) -> bool:
+    return revision.file_name(REPORT_SUFFIX) == report.name
 
 
 def _short_hash(content: bytes) -> str:

@@ -4,13 +4,15 @@ from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 from datetime import date, datetime
+from threading import Lock
 
 import sqlalchemy as sa
 
 from stepbid.adapters.connections.database import Connector
-from stepbid.adapters.store import journal, results, revisions, tables
+from stepbid.adapters.store import journal, memories, results, revisions, tables
 from stepbid.bidding.bids.revisions import Draft, Revision, Slot
 from stepbid.bidding.errors import StoreError
+from stepbid.bidding.models.memory import Memory
 from stepbid.bidding.orders.events import Event, Events
 from stepbid.bidding.scoring.results import DayResult, DayTotals
 from stepbid.config.markets import AUCTIONS
@@ -22,6 +24,7 @@ class SqlStore:
     def __init__(self, connector: Connector) -> None:
         self._connector = connector
         self._migrated = False
+        self._recent, self._reading_recent = journal.RecentEvents(), Lock()
 
     def migrate(self) -> None:
         """Make the tables, or bring them up to date."""
@@ -69,9 +72,12 @@ class SqlStore:
             return journal.events(connection, slot)
 
     def events_since(self, since: date, portfolio: str | None = None) -> dict[Slot, Events]:
-        only = [] if portfolio is None else [tables.events.c.portfolio == portfolio]
+        if portfolio is None:
+            with self._reading_recent, self.transaction() as connection:
+                return self._recent.since(connection, since)
+        own = tables.events.c.day >= since, tables.events.c.portfolio == portfolio
         with self.transaction() as connection:
-            return journal.events_by_slot(connection, tables.events.c.day >= since, *only)
+            return journal.events_by_slot(connection, *own)
 
     def portfolios_on(self, day: date) -> set[str]:
         query = sa.select(tables.events.c.portfolio).filter_by(day=day).distinct()
@@ -111,6 +117,18 @@ class SqlStore:
     def day_totals(self, first: date, last: date, portfolio: str | None) -> list[DayTotals]:
         with self.transaction() as connection:
             return results.totals(connection, first, last, portfolio)
+
+    def memory(self, slot: Slot) -> Memory:
+        with self.transaction() as connection:
+            return memories.load(connection, slot)
+
+    def remember(self, slot: Slot, learnt: Memory, oldest: int) -> None:
+        with self.transaction("models") as connection:
+            memories.save(connection, slot, learnt, oldest)
+
+    def remembering(self, what: str, since: date) -> set[Slot]:
+        with self.transaction() as connection:
+            return memories.having(connection, what, since)
 
     @contextmanager
     def transaction(self, lock: str = "", seconds: float | None = None) -> Iterator[sa.Connection]:

@@ -79,3 +79,14 @@ results = sa.Table(
     sa.Column("packed", sa.LargeBinary, nullable=False),
     sa.Index("stepbid_results_by_day", "day"),
 )
+
+models = sa.Table(
+    "stepbid_models",
+    metadata,
+    sa.Column("portfolio", sa.String(100), primary_key=True),
+    sa.Column("auction", sa.String(20), primary_key=True),
+    sa.Column("what", sa.String(100), primary_key=True),
+    sa.Column("day", sa.Integer, primary_key=True),  # since 1970
+    sa.Column("content", sa.LargeBinary, nullable=False),
+    sa.Index("stepbid_models_by_day", "day", "what"),
+)

@@ -11,14 +11,14 @@ from contextlib import suppress
 from dataclasses import dataclass, replace
 from datetime import datetime
 from decimal import Decimal
-from functools import partial
+from functools import cache, partial
 from pathlib import Path
 from urllib.parse import quote
 
 from stepbid.adapters.connections.environment import secret
 from stepbid.adapters.connections.https import Client, Reply
 from stepbid.adapters.transports import nordpool_replies as api
-from stepbid.adapters.transports.nordpool_auctions import details_of, listing_from, look_up
+from stepbid.adapters.transports.nordpool_auctions import Auctions, listing_from, look_up
 from stepbid.adapters.transports.nordpool_session import Session, parsed
 from stepbid.adapters.transports.trades import net_mw, prices_of
 from stepbid.bidding.bids.revisions import hash_of
@@ -29,6 +29,7 @@ from stepbid.bidding.errors import (
     UnknownPositionError,
 )
 from stepbid.bidding.history.readings import NOTHING, Readings
+from stepbid.bidding.history.sharing import Answers
 from stepbid.bidding.market.auctions import Auction, Listing
 from stepbid.bidding.orders.transport import CREATE, Answer, Order, Place, Trades
 from stepbid.config.portfolio import Portfolio
@@ -50,8 +51,11 @@ class _Book:
 
 
 class NordPoolApi:
-    def __init__(self, session: Session) -> None:
-        self._session = session
+    def __init__(self, session: Session, answers: Answers | None = None) -> None:
+        self._session, self._auctions = session, Auctions(session, answers)
+
+    def sharing(self) -> "NordPoolApi":
+        return NordPoolApi(self._session, Answers())
 
     def send(self, order: Order) -> Answer:
         book = self._book(order)
@@ -92,7 +96,7 @@ class NordPoolApi:
         self._session.token()
 
     def listing(self, portfolio: Portfolio, auction: Auction) -> Listing:
-        return listing_from(look_up(self._session, portfolio, auction), portfolio, auction)
+        return listing_from(look_up(self._auctions, portfolio, auction), portfolio, auction)
 
     def traded(
         self,
@@ -103,10 +107,10 @@ class NordPoolApi:
     ) -> Trades:
         nothing = Trades(*[_net([], auction)] * 2)
         if auction.listing:
-            details = details_of(self._session, auction.listing.auction_id)
+            details = self._auctions.details(auction.listing.auction_id)
         else:
             try:
-                details = look_up(self._session, portfolio, auction)
+                details = look_up(self._auctions, portfolio, auction)
             except NoSuchAuctionError:
                 return nothing
         if details.state == "Cancelled":
@@ -136,7 +140,7 @@ class NordPoolApi:
             if order_id is None or order_id in references:
                 return bool(references)
             found = self._order(order_id) if sent else None
-            return bool(found and any(found.points == _request(each).points for each in sent))
+            return bool(found and any(found.points == _points(each) for each in sent))
 
         own = [each for each in results if is_ours(each.order_id)]
         others = [each for each in results if each not in own]
@@ -166,8 +170,8 @@ class NordPoolApi:
         mark, listed = _mark(found), {each.order_id for each in found}
         if reply:
             with suppress(TransportError):
-                if (written := parsed(reply, api.CurveOrder, "")).order_id not in listed:
-                    found.append(written)
+                if parsed(reply, api.Written, "").order_id not in listed:
+                    found.append(written := parsed(reply, api.CurveOrder, ""))
                     listed.add(written.order_id)
         if order.reference and order.reference not in listed:
             found += filter(None, [self._order(order.reference)])
@@ -177,14 +181,16 @@ class NordPoolApi:
             *order.ever_sent.items(),
             *[(order.revision, order.content)] * (not order.withdrawal),
         ]
-        known = [(_request(content).points, number) for number, content in reversed(sent)]
+        points_in = cache(_points)
         ours, others, cancelled = [], list[AnyOrder](), []
         for each in found:
             if isinstance(each, api.BlockOrder):
                 others += [each] * each.is_active
             elif not each.is_active:
                 cancelled.append(each)
-            elif number := next((n for points, n in known if points == each.points), None):
+            elif number := next(
+                (n for n, file in sent[::-1] if points_in(file) == each.points), None
+            ):
                 ours.append((each, number))
             else:
                 others.append(each)
@@ -299,8 +305,8 @@ def _prices(results: list[api.Trades]) -> Readings:
     return prices_of((each.delivery_start, each.delivery_end, each.price) for each in trades)
 
 
-def _request(content: bytes) -> api.Request:
-    return api.Request.model_validate(json.loads(content, parse_float=Decimal))
+def _points(content: bytes) -> dict[str, list[tuple[Decimal, Decimal]]]:
+    return api.Request.model_validate(json.loads(content, parse_float=Decimal)).points
 
 
 def _whose(portfolio: Portfolio) -> dict[str, str]:

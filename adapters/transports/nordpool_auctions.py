@@ -2,37 +2,54 @@
 
 import re
 from datetime import UTC, datetime, timedelta
+from functools import partial
+from typing import TypeVar
 from urllib.parse import quote
 
 from stepbid.adapters.transports import nordpool_replies as api
 from stepbid.adapters.transports.nordpool_session import Session
 from stepbid.bidding.errors import NoSuchAuctionError, NotListedError
+from stepbid.bidding.history.sharing import Answers
 from stepbid.bidding.market.auctions import DAY, Auction, Listing
 from stepbid.config.portfolio import Portfolio
 
+T = TypeVar("T")
 _NEAR = timedelta(hours=1)  # the day's gates are at least three hours apart
 _MINUTES = 5, 10, 15, 20, 30, 60
 _INTRADAY = re.compile(r"IDA(?:[_ ]?([123])(?!\d))?")
 _DAY_AHEAD = re.compile(r"(?<![A-Z])(DA|DAY.?AHEAD)(?![A-Z])")
 
 
-def details_of(session: Session, auction_id: str) -> api.Details:
-    return session.get(f"/auctions/{quote(auction_id, safe='')}", api.Details)
+class Auctions:
+    """Each answer lists every portfolio, so many portfolios must share their `answers`."""
+
+    def __init__(self, session: Session, answers: Answers | None = None) -> None:
+        self._session, self._answers = session, answers
+
+    def details(self, auction_id: str) -> api.Details:
+        return self._get(f"/auctions/{quote(auction_id, safe='')}", api.Details)
+
+    def closing_near(self, gate: datetime) -> list[api.Heading]:
+        first, last = (f"{gate + n * DAY / 2:%Y-%m-%dT%H:%M:%S}.000Z" for n in (-1, 1))
+        return self._get(
+            "/auctions", list[api.Heading], closeBiddingFrom=first, closeBiddingTo=last
+        )
+
+    def _get(self, path: str, shape: type[T], **query: str) -> T:
+        ask = partial(self._session.get, path, shape, **query)
+        return self._answers.to((path, *query.values()), ask) if self._answers else ask()
 
 
-def look_up(session: Session, portfolio: Portfolio, auction: Auction) -> api.Details:
+def look_up(auctions: Auctions, portfolio: Portfolio, auction: Auction) -> api.Details:
     """The one of our kind that trades our day in our area. A test system has other gate times."""
-    first, last = (f"{auction.gate + n * DAY / 2:%Y-%m-%dT%H:%M:%S}.000Z" for n in (-1, 1))
-    headings = session.get(
-        "/auctions", list[api.Heading], closeBiddingFrom=first, closeBiddingTo=last
-    )
+    headings = auctions.closing_near(auction.gate)
     candidates = sorted(
         (each for each in headings if _may_be(each, auction)),
         key=lambda each: (each.state == "Cancelled", abs(each.close_for_bidding - auction.gate)),
     )
     start, end = auction.periods[0].start, auction.periods[-1].end
     for heading in candidates:
-        details = details_of(session, heading.id)
+        details = auctions.details(heading.id)
         spans = _contracts(details, portfolio).keys()
         if any(start == each for each, _ in spans) and any(end == each for _, each in spans):
             return details

@@ -2,6 +2,8 @@
 
 from datetime import UTC, datetime
 from decimal import Decimal
+from functools import cached_property
+from operator import itemgetter
 from typing import Annotated
 
 from pydantic import (
@@ -11,6 +13,9 @@ from pydantic import (
     ConfigDict,
 )
 from pydantic.alias_generators import to_camel
+from typing_extensions import TypedDict
+
+_PRICE_AND_VOLUME = itemgetter("price", "volume")
 
 
 def _utc_unless_said(instant: datetime) -> datetime:
@@ -67,7 +72,9 @@ class Details(Heading):
     portfolios: list[Member]
 
 
-class Point(Shape):
+class Point(TypedDict):
+    """An order has thousands, and a model for each would take most of a send's time."""
+
     price: Decimal
     volume: Decimal
 
@@ -83,12 +90,16 @@ class Request(Shape):
     area_code: str
     curves: list[Curve] | None = None
 
-    @property
+    @cached_property
     def points(self) -> dict[str, list[tuple[Decimal, Decimal]]]:
         return {
-            curve.contract_id: sorted((point.price, point.volume) for point in curve.curve_points)
+            curve.contract_id: sorted(map(_PRICE_AND_VOLUME, curve.curve_points))
             for curve in self.curves or ()
         }
+
+
+class Written(Shape):
+    order_id: str
 
 
 class CurveOrder(Request):

@@ -3,6 +3,7 @@
 import re
 from base64 import b64encode
 from collections.abc import Callable, Sequence
+from functools import cache
 from pathlib import Path
 from threading import Lock
 from time import monotonic
@@ -24,6 +25,7 @@ T = TypeVar("T")
 # An account can be locked. A 401 that does not say why may come from a proxy, and pass.
 _WRONG_LOGIN = re.compile(r"invalid_(grant|client|scope)|unauthorized_client|password", re.I)
 _MOST_REFUSALS = 4
+_adapter: Callable[[Any], TypeAdapter[Any]] = cache(TypeAdapter)
 
 
 class Session:
@@ -101,9 +103,10 @@ class Session:
 
 def parsed(reply: Reply, shape: type[T], doing: str) -> T:
     try:
-        return TypeAdapter(shape).validate_python(reply.json if reply.ok else None)
+        found: T = _adapter(shape).validate_python(reply.json if reply.ok else None)
     except ValidationError:
         raise reply.failure(doing) from None
+    return found
 
 
 class _Grant(BaseModel):

@@ -8,9 +8,9 @@ from typing import Any
 from stepbid.bidding.history.inputs import Inputs
 from stepbid.bidding.market.auctions import Auction
 from stepbid.bidding.models.choice import ModelChoice
+from stepbid.bidding.models.memory import Memory
 from stepbid.bidding.models.planning import plan
 from stepbid.bidding.models.quantile import quantile_for
-from stepbid.bidding.models.responses import Memory
 from stepbid.config.portfolio import Portfolio
 from stepbid.solver import Fit, choose_steps, fit_curve
 from stepbid.solver.fit import warm_up

@@ -18,7 +18,7 @@ from stepbid.bidding.history.report import HistoryReport
 from stepbid.bidding.history.weeks import Weeks
 from stepbid.bidding.market.auctions import Auction
 from stepbid.bidding.models.choice import ModelChoice
-from stepbid.bidding.models.responses import Memory
+from stepbid.bidding.models.memory import Memory
 from stepbid.config.portfolio import Portfolio
 from stepbid.solver import Fit
 
@@ -38,7 +38,7 @@ class Job:
     holds: dict[str, str]
     formats: Sequence[BidFormat]
     settings: dict[str, Any]
-    memory: Memory | None
+    memory: Memory
     replay: bool
     created_at: datetime
     seconds: float
@@ -46,13 +46,15 @@ class Job:
 
 class Drafted(NamedTuple):
     draft: Draft
-    memory: Memory | None
+    learnt: Memory
+    """What the memory lacked."""
 
 
 def draft_bid(job: Job) -> Drafted:
     portfolio, auction, known = job.portfolio, job.auction, job.known
 
-    fits, choice = fit_day(known, auction, portfolio, seconds=job.seconds, memory=job.memory)
+    memory = dict(job.memory)
+    fits, choice = fit_day(known, auction, portfolio, seconds=job.seconds, memory=memory)
     periods = [_record(job, index, fit) for index, fit in enumerate(fits)]
     bid = Bid(portfolio, auction, tuple(period.blocks for period in periods))
     files = write_files(bid, job.formats)
@@ -95,7 +97,7 @@ def draft_bid(job: Job) -> Drafted:
         main_notes=main_notes,
         files=files,
     )
-    return Drafted(draft, job.memory)
+    return Drafted(draft, dict(memory.items() - job.memory.items()))
 
 
 def write_files(bid: Bid, formats: Sequence[BidFormat]) -> dict[str, bytes]:

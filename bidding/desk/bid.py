@@ -3,22 +3,24 @@
 import logging
 import math
 from collections import deque
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import suppress
+from collections.abc import Callable, Iterator
+from contextlib import closing, suppress
 from dataclasses import dataclass, field, replace
 from datetime import date, datetime
 from functools import partial
 from pathlib import Path
 from typing import Any, TypeVar
 
-from stepbid.bidding.bids.drafting import Drafted, Job, draft_bid
+from stepbid.bidding.bids.drafting import Job, draft_bid
 from stepbid.bidding.bids.holds import NEVER_SENT
 from stepbid.bidding.bids.revisions import Draft, Revision
 from stepbid.bidding.bids.rules import require_biddable
 from stepbid.bidding.desk.availability import entered_caps
-from stepbid.bidding.desk.check import check_if_changed
+from stepbid.bidding.desk.check import check_if_changed, unchecked
 from stepbid.bidding.desk.history import check_history
 from stepbid.bidding.desk.last_good import find_last_good
+from stepbid.bidding.desk.learn import memory_of, remember
+from stepbid.bidding.desk.lines import Lines, Turn
 from stepbid.bidding.desk.outages import cap_again
 from stepbid.bidding.desk.ports import Desk
 from stepbid.bidding.desk.position import read_position
@@ -49,64 +51,86 @@ class Outcome:
     error: str | None = None
 
 
-def fit_what_is_due(desk: Desk) -> None:
-    def claim(due: DueBid) -> Guard | None:
-        def lease(events: Events, stop: Event | None) -> Event | None:
-            now = desk.clock()
-            needed = policy.needs_fit(due, events, now)
-            return Event("fitting", now, until=due.lease(now)) if needed else None
+def due_to_fit(desk: Desk) -> list[DueBid]:
+    """Limits that have changed may call for a new fit, so those bids are among them."""
+    now = desk.clock()
+    return [
+        due
+        for due, events in desk.bids_between(now, now + DAY)
+        if policy.needs_fit(due, events, now) or unchecked(due, events, now)
+    ]
 
-        claimed = desk.store.append(due.slot, lease)
-        return partial(_may_supersede, due, claimed) if claimed else None
 
-    now, due_bids = desk.clock(), []
-    for due, events in desk.bids_between(now, now + DAY):
-        # Limits that have changed may call for a new fit. A bid that cannot be checked is not sent.
-        if _attempt(check_if_changed, desk, due, events) is True:
-            events = desk.store.events(due.slot)
-        due_bids += [due] if policy.needs_fit(due, events, now) else []
-    if due_bids:
-        for _ in make_bids(desk, due_bids, claim):
-            pass
+def fit_on_schedule(desk: Desk, due: DueBid, turn: Turn | None = None) -> Outcome | None:
+    """It is claimed only now, so that instances share the work. None if it needs no fit."""
+
+    def lease(events: Events, stop: Event | None) -> Event | None:
+        now = desk.clock()
+        needed = policy.needs_fit(due, events, now)
+        return Event("fitting", now, until=due.lease(now)) if needed else None
+
+    _attempt(check_if_changed, desk, due, desk.store.events(due.slot))  # if not, it is not sent
+    if claim := desk.store.append(due.slot, lease):
+        return make_bid(desk, due, partial(_may_supersede, due, claim), turn)
+    return None
 
 
 def run_auction(
-    desk: Desk, auction: str = "day-ahead", day: date | None = None, as_of: datetime | None = None
-) -> Iterator[Outcome]:
-    """Bid every portfolio that takes part, by default in the auction whose gate is today."""
+    desk: Desk,
+    auction: str = "day-ahead",
+    day: date | None = None,
+    as_of: datetime | None = None,
+    then: Callable[[Outcome], Any] = lambda outcome: outcome,
+) -> Iterator[Any]:
+    """Bid every portfolio that takes part, by default in the auction whose gate is today.
+
+    `then` gets each outcome as soon as it is there. Its results come in the settings' order.
+    """
     now = as_of or desk.clock()
     portfolios = (p for p in desk.settings.portfolios if not p.auctions or auction in p.auctions)
     due_bids = [due for p in portfolios if (due := desk.schedule.for_today(p, auction, now, day))]
     if not due_bids:
         raise SettingsError(f"no portfolio takes part in {auction}; see `market` and `auctions`")
-    return make_bids(desk, due_bids, lambda _: _unless_a_persons, as_of)
+
+    if len(due_bids) == 1:
+        yield then(make_bid(desk, due_bids[0], _unless_a_persons, as_of=as_of))
+        return
+    shared = desk.sharing()
+
+    def bid(due: DueBid, turn: Turn) -> Any:
+        outcome = make_bid(shared, due, _unless_a_persons, turn, as_of)
+        turn.end()
+        return then(outcome)
+
+    with closing(Lines(desk.workers, in_a_hurry=as_of is None)) as lines:
+        futures = deque(lines.start(due_bids, bid))
+        while futures:
+            yield futures.popleft().result()
 
 
-def make_bids(
+def make_bid(
     desk: Desk,
-    due_bids: Sequence[DueBid],
-    claim: Callable[[DueBid], Guard | None],
+    due: DueBid,
+    guard: Guard,
+    turn: Turn | None = None,
     as_of: datetime | None = None,
     actor: str | None = None,
-) -> Iterator[Outcome]:
-    """Each bid is claimed just before its turn. One that fails stops no other.
+) -> Outcome:
+    """History is read and the bid is stored here. A worker gets only numbers."""
 
-    History is read and bids are stored here. Workers get only numbers, a few portfolios at a time.
-    """
-    claimed: deque[tuple[DueBid, Guard]] = deque()
+    def make() -> Outcome:
+        job = _prepare(desk, due, as_of, turn.left() if turn else 1)
+        if isinstance(drafted := desk.workers.run(partial(_attempt, draft_bid), job), str):
+            return _failure(desk, due, drafted, as_of)
+        if turn:
+            turn.wait()
+        outcome = _publish(desk, due, drafted.draft, guard, as_of, actor)
+        if as_of is None:
+            remember(desk, due, drafted.learnt)
+        return outcome
 
-    def jobs() -> Iterator[Job | str]:
-        for done, due in enumerate(due_bids):
-            if guard := claim(due):
-                claimed.append((due, guard))
-                yield _attempt(_prepare, desk, due, as_of, len(due_bids) - done)
-
-    for result in desk.workers.map(_draft, jobs()):
-        due, guard = claimed.popleft()
-        outcome = result
-        if isinstance(result, Drafted):
-            outcome = _attempt(_publish, desk, due, result, guard, as_of, actor)
-        yield outcome if isinstance(outcome, Outcome) else _failure(desk, due, outcome, as_of)
+    outcome = _attempt(make)
+    return _failure(desk, due, outcome, as_of) if isinstance(outcome, str) else outcome
 
 
 def _prepare(desk: Desk, due: DueBid, as_of: datetime | None, waiting: int) -> Job:
@@ -122,7 +146,7 @@ def _prepare(desk: Desk, due: DueBid, as_of: datetime | None, waiting: int) -> J
     if portfolio.transport and not replay and (days := (auction.gate - now).days) >= _SOON_DAYS:
         holds["early"] = f"the gate is {days} days away; is {auction.day} the day you meant?"
     if not replay and now < auction.gate:
-        turns = math.ceil(waiting / desk.workers.count)
+        turns = math.ceil(max(waiting, 1) / desk.workers.count)
         seconds = min(seconds, FITTING_SHARE * (auction.gate - now).total_seconds() / turns)
     last_good = None if replay else find_last_good(desk, due)
     return Job(
@@ -135,28 +159,21 @@ def _prepare(desk: Desk, due: DueBid, as_of: datetime | None, waiting: int) -> J
         holds=holds,
         formats=desk.formats(auction.rules),
         settings=settings_of(desk, portfolio, auction),
-        memory=None if desk.memories is None else desk.memories.get(portfolio.name, {}),
+        memory=memory_of(desk, due),
         replay=replay,
         created_at=now,
         seconds=seconds,
     )
 
 
-def _draft(job: Job | str) -> Any:
-    return _attempt(draft_bid, job) if isinstance(job, Job) else job
-
-
 def _publish(
     desk: Desk,
     due: DueBid,
-    drafted: Drafted,
+    draft: Draft,
     guard: Guard,
     as_of: datetime | None,
     actor: str | None,
 ) -> Outcome:
-    draft, memory = drafted
-    if desk.memories is not None and memory is not None:
-        desk.memories[draft.portfolio] = memory
     revision, is_new = save(desk, due, draft, guard, actor, as_of)
     if not is_new and as_of is None and (capped := cap_again(desk, due)):
         revision, is_new = capped, True  # a person's revision stays, but not over a cap

@@ -12,7 +12,7 @@ from stepbid.bidding.bids.holds import NEVER_SENT
 from stepbid.bidding.bids.revisions import CANCEL_SUFFIX, Draft, Revision, hash_of
 from stepbid.bidding.bids.rules import limit_faults, refuse
 from stepbid.bidding.desk.availability import read_caps
-from stepbid.bidding.desk.bid import make_bids
+from stepbid.bidding.desk.bid import make_bid
 from stepbid.bidding.desk.check import check_if_changed, with_limits
 from stepbid.bidding.desk.ports import Desk
 from stepbid.bidding.desk.publish import export, save, settings_of
@@ -154,7 +154,7 @@ def refit(desk: Desk, due: DueBid, actor: str) -> Revision:
             raise DecisionError(f"{since[0].actor} acted on it meanwhile; look again")
         return True
 
-    (outcome,) = make_bids(desk, [due], lambda _: unless_decided_since, actor=actor)
+    outcome = make_bid(desk, due, unless_decided_since, actor=actor)
     if outcome.revision is None:
         raise DecisionError(f"the refit failed: {outcome.error}")
     if not outcome.is_new and policy.ended_by(seen):

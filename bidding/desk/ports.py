@@ -1,6 +1,7 @@
 """What the use cases need from the outside, and the `Desk` that holds it with the settings."""
 
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from contextlib import AbstractContextManager
 from dataclasses import dataclass, replace
 from datetime import date, datetime
 from functools import cached_property, lru_cache
@@ -12,12 +13,13 @@ from stepbid.bidding.bids.blocks import Bid
 from stepbid.bidding.bids.formats import BidFormat
 from stepbid.bidding.bids.revisions import Draft, Revision, Slot
 from stepbid.bidding.errors import NotFoundError, TransportError
+from stepbid.bidding.history.sharing import SharedSource
 from stepbid.bidding.history.source import HistorySource
 from stepbid.bidding.market.auctions import DAY
-from stepbid.bidding.models.responses import Memory
+from stepbid.bidding.models.memory import Memory
 from stepbid.bidding.orders.events import TAKEN, Address, Event, Events
 from stepbid.bidding.orders.schedule import DueBid, Schedule
-from stepbid.bidding.orders.transport import Exchange, Transport
+from stepbid.bidding.orders.transport import Exchange, Sharing, Transport
 from stepbid.bidding.scoring.results import DayResult, DayTotals
 from stepbid.config.markets import Rules
 from stepbid.config.mistakes import one_of
@@ -30,6 +32,12 @@ R = TypeVar("R")
 
 class Workers(Protocol):
     count: int
+
+    def started(self, tasks: int) -> AbstractContextManager[object]:
+        """For so many more tasks. They stay for as long as anyone holds them so."""
+
+    def run(self, work: Callable[[T], R], task: T) -> R:
+        """From any thread. With no workers started, it is done in that thread."""
 
     def map(self, work: Callable[[T], R], tasks: Iterable[T]) -> Iterator[R]:
         """In order, and taking tasks only as there is room. The work must be safe to repeat."""
@@ -74,10 +82,22 @@ class Store(Protocol):
     def day_totals(self, first: date, last: date, portfolio: str | None) -> list[DayTotals]:
         """By day, and then by portfolio."""
 
+    def memory(self, slot: Slot) -> Memory:
+        """Of its portfolio in its kind of auction, whatever the day."""
+
+    def remember(self, slot: Slot, learnt: Memory, oldest: int) -> None:
+        """And forget all of any portfolio that is as of a day before the `oldest`."""
+
+    def remembering(self, what: str, since: date) -> set[Slot]:
+        """The bids of the coming days whose memory has this as of their day."""
+
 
 class Exporter(Protocol):
     def export(self, revision: Revision) -> tuple[list[Path], list[str]]:
-        """Put the revision's files in place. Returns their paths, and notes for the operator."""
+        """Put the revision's files in place. Returns their paths, and notes for the operator.
+
+        Its report may follow later, so that no send waits for it.
+        """
 
     def changed(self, revision: Revision) -> list[Path]:
         """Its files that are there with other bytes."""
@@ -93,8 +113,17 @@ class Desk:
     exporter: Exporter
     workers: Workers
     clock: Callable[[], datetime]
-    memories: dict[str, Memory] | None = None
-    """By portfolio, in a process that stays to bid again."""
+
+    def sharing(self) -> "Desk":
+        """For one round of many bids, in which what they have in common is asked for once."""
+        return replace(
+            self,
+            sources={name: SharedSource(each) for name, each in self.sources.items()},
+            transports={
+                name: each.sharing() if isinstance(each, Sharing) else each
+                for name, each in self.transports.items()
+            },
+        )
 
     @cached_property
     def schedule(self) -> Schedule:
@@ -158,9 +187,9 @@ class Desk:
     def bids_between(self, start: datetime, end: datetime) -> list[tuple[DueBid, Events]]:
         """By gate: the scheduled bids in this span, and all that anyone has begun from `start`."""
         begun = self.store.events_since((start - DAY / 2).date())
-        bids = []
+        bids, none = [], Events()
         for due in self.schedule.between(start, end):
-            events = begun.pop(due.slot, Events())
+            events = begun.pop(due.slot, none)
             bids.append((due.as_known(events), events))
         for slot, events in begun.items():
             other = self.due_bid(slot, events)

@@ -13,7 +13,7 @@ from stepbid.bidding.desk.ports import Desk
 from stepbid.bidding.desk.send import STILL_ASKED
 from stepbid.bidding.errors import AccessDeniedError, StepbidError, StoreError, TransportError
 from stepbid.bidding.market.auctions import DAY, in_words
-from stepbid.bidding.orders import steps
+from stepbid.bidding.orders import policy, steps
 from stepbid.bidding.orders.alerts import Alert
 from stepbid.bidding.orders.events import ANSWERS, CLAIMS, TAKEN, Address, Event, Events
 from stepbid.bidding.orders.schedule import DueBid
@@ -50,7 +50,8 @@ class Reconciler:
         books, sending = defaultdict[Book, list[_Watched]](list), set[str | None]()
         stop = desk.store.stop()
         for due, events in desk.bids_between(now - STILL_ASKED, now + DAY):
-            if not stop and now < due.gate and steps.to_send(due, events, now):
+            is_queued = policy.needs_fit(due, events, now) and not events.last("fitting")
+            if not stop and now < due.gate and (is_queued or steps.to_send(due, events, now)):
                 sending.add(due.portfolio.transport)
             for watched in _addresses(due, events):
                 books[str(watched.address.transport), str(watched.address.auction_id)].append(

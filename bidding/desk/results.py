@@ -39,6 +39,7 @@ def update_results(
     """For a desk that runs no service. Gives what went wrong, by portfolio."""
     _require_in_order(first, last)
     recheck_from, errors = first or desk.clock().date() - _DAILY, {}
+    desk = desk.sharing()
     for each in (p for p in desk.settings.portfolios if portfolio in (None, p.name)):
         try:
             for _ in settle(desk, each, first or date.min, last or date.max, recheck_from):
@@ -120,10 +121,11 @@ class Settler:
                 yield from alerts
 
     def _settle_all(self, behind: timedelta) -> Iterator[None]:
-        for portfolio in self._desk.settings.portfolios:
-            first, name = self._desk.clock().date() - behind, portfolio.name
+        desk = self._desk.sharing()
+        for portfolio in desk.settings.portfolios:
+            first, name = desk.clock().date() - behind, portfolio.name
             try:
-                yield from settle(self._desk, portfolio, first, date.max, first)
+                yield from settle(desk, portfolio, first, date.max, first)
                 self._alerts[name] = list(self._new_alerts(portfolio))
                 self._errors.pop(name, None)
             except StoreError:

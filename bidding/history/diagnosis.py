@@ -12,7 +12,7 @@ from stepbid.bidding.history.inputs import Inputs
 from stepbid.bidding.history.series import ranked
 from stepbid.bidding.history.source import HistorySource
 from stepbid.bidding.history.units import HIGH_PRICE
-from stepbid.bidding.market.auctions import DAY
+from stepbid.bidding.market.auctions import DAY, local_day, midnight
 from stepbid.config.markets import Rules
 from stepbid.config.portfolio import Portfolio
 
@@ -45,8 +45,9 @@ def price_day_warnings(
     source: HistorySource, node: str, now: datetime, rules: Rules
 ) -> Iterator[str]:
     """Prices are published a whole day at a time. It reads ahead, so a replay goes without."""
+    today = midnight(local_day(now, rules.zone), rules.zone)  # so that portfolios can share it
     try:
-        ahead = source.prices(node, now - DAY, now + 4 * DAY)
+        ahead = source.prices(node, today - DAY, today + 5 * DAY)
     except StepbidError:  # rows that the bid does not use must not stop it
         return
     end = datetime.fromtimestamp(int(ahead.end.max(initial=0)), rules.zone)

@@ -19,7 +19,10 @@ _RIDGE = 30  # in rows
 _REACH = 3  # a line is followed to this many times the largest value that it was fitted to
 
 Trained = bytes
-"""Compressed JSON. It can be stored, and reading it runs no code."""
+"""A line of JSON with each array's name and length, and then their floats, all compressed.
+
+It can be stored, and reading it runs no code.
+"""
 
 
 class Regression(ABC):
@@ -34,23 +37,23 @@ class Regression(ABC):
         load, slot = (p.load - self._base())[rows], self._context.slot
         age_days = np.arange(len(load))[::-1, None]
         usable = np.isfinite(load + (p.week_load + p.price + p.week_price)[rows])
-        usable &= slot >= p.first_slot
+        usable &= slot >= p.gate.first_slot
         usable &= (age_days + slot) % max(-(-usable.sum() // _MOST_ROWS), 1) == 0
         weight = np.broadcast_to(0.5 ** (age_days / HALF_LIFE_DAYS), load.shape)
 
         prices = [each[usable, 0] for each in self._price_columns(rows, p.price[rows, :, None])]
         design = np.column_stack((*prices, *(each[rows][usable] for each in self._others)))
         model = self._fit(design, load[usable], weight[usable], len(prices))
-        return zlib.compress(json.dumps(model).encode(), 1)
+        return _closed(model)
 
     def respond(self, trained: Trained, rows: slice, prices: Floats) -> Floats:
-        """The load at `prices`, which broadcast to days × slots × prices."""
+        """The load at rising `prices`, which broadcast to days × slots × prices."""
         base = self._base()[rows, :, None]
         prices = np.broadcast_to(prices, np.broadcast_shapes(base.shape, prices.shape))
         others = (each[rows, :, None] for each in self._others)
         design = np.stack(np.broadcast_arrays(*self._price_columns(rows, prices), *others), -1)
-        model = json.loads(zlib.decompress(trained))
-        return base + self._predict(model, design.reshape(prices.size, -1)).reshape(prices.shape)
+        load = self._predict(_opened(trained), design.reshape(-1, *design.shape[2:]))
+        return base + load.reshape(prices.shape)
 
     def _base(self) -> Floats:
         return self._profiles.week_load
@@ -66,7 +69,8 @@ class Regression(ABC):
     def _fit(self, design: Floats, load: Floats, weight: Floats, price_columns: int) -> Any: ...
 
     @abstractmethod
-    def _predict(self, model: Any, design: Floats) -> Floats: ...
+    def _predict(self, model: Any, design: Floats) -> Floats:
+        """`design` is by period, price and column."""
 
 
 class Boosted(Regression):
@@ -91,7 +95,9 @@ class Boosted(Regression):
             p.week_price - c.usual_price,
             yesterday - c.usual_price,
         ]
-        if p.knows_the_day and p.has_intraday_prices:  # part of the load may follow it, too
+        if (
+            p.gate.knows_the_day and p.gate.has_intraday_prices
+        ):  # part of the load may follow it, too
             prices += [p.day_ahead - c.usual_price, p.day_ahead - daily_mean(p.day_ahead)]
         calendar, news = [c.slot, c.weekday, c.day_off], [c.last_surprise, c.day_surprise]
         return [*calendar, *news, *(each / unit for each in prices), *self._loads(), *c.features]
@@ -134,9 +140,9 @@ class Linear(Regression):
     def _price_columns(self, rows: slice, prices: Floats) -> list[Floats]:
         c, p = self._context, self._profiles
         references = [p.week_price, p.newest_price, self._metered_week]
-        if p.knows_the_day:
+        if p.gate.knows_the_day:
             references.append(daily_mean(p.day_ahead) + p.week_price - c.usual_price)
-            references += [p.day_ahead] * p.has_intraday_prices
+            references += [p.day_ahead] * p.gate.has_intraday_prices
         return [prices - each[rows, :, None] for each in references]
 
     def _columns(self) -> list[Any]:
@@ -146,7 +152,9 @@ class Linear(Regression):
         beside = (np.roll(week, 1, axis=1) + np.roll(week, -1, axis=1)) / 2 - week
         if_alike = c.is_like_newest * (c.newest_load - c.like_days_load)
         by_slot = [if_alike, c.newest_beyond_its_like, filled(c.metered_price) - self._metered_week]
-        hours_in = (c.slot - self._profiles.first_slot).clip(0) / self._profiles.slots_an_hour
+        hours_in = (c.slot - self._profiles.gate.first_slot).clip(
+            0
+        ) / self._profiles.gate.slots_an_hour
         news = [c.last_surprise, c.last_surprise * np.exp(-hours_in / 8)]
         daily = [daily_mean(each) for each in (apart[0], *by_slot)]
         return [*apart, beside, *by_slot, *daily, *news, *_feature_changes(c)]
@@ -169,11 +177,24 @@ class Linear(Regression):
                 slopes = lsq_linear(root.T, target, (-np.inf, upper), "bvls").x
                 miss = np.abs(load - design @ slopes)
                 trust = weight / np.maximum(miss / (miss.mean() or 1), 0.5)
-        return {"slopes": (slopes / scale).tolist(), "reach": reach.tolist()}
+        return {"slopes": slopes / scale, "reach": reach}
 
     def _predict(self, model: Any, design: Floats) -> Floats:
-        reach = np.array(model["reach"])
-        return np.asarray((np.nan_to_num(design).clip(-reach, reach) * model["slopes"]).sum(axis=1))
+        reach = model["reach"]
+        return np.asarray((np.nan_to_num(design).clip(-reach, reach) * model["slopes"]).sum(axis=2))
+
+
+def _closed(model: dict[str, Any]) -> Trained:
+    lengths = json.dumps({name: np.size(numbers) for name, numbers in model.items()})
+    numbers = np.hstack(list(model.values())).astype("<f8")
+    return zlib.compress(f"{lengths}\n".encode() + numbers.tobytes(), 1)
+
+
+def _opened(trained: Trained) -> dict[str, Floats]:
+    line, _, numbers = zlib.decompress(trained).partition(b"\n")
+    lengths = json.loads(line)
+    arrays = np.split(np.frombuffer(numbers, "<f8").astype(float), np.cumsum([*lengths.values()]))
+    return dict(zip(lengths, arrays, strict=False))
 
 
 def _recent_loads(c: Context) -> list[Floats]:

@@ -1,6 +1,7 @@
 """Choose what the solver fits for each period of an auction, and record why."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
@@ -11,16 +12,20 @@ from stepbid.bidding.market.calendar import Calendar
 from stepbid.bidding.models import trees
 from stepbid.bidding.models.blend import at_quantile, best_mix, within_reach
 from stepbid.bidding.models.choice import ModelChoice
+from stepbid.bidding.models.gates import expected, remember_gate
+from stepbid.bidding.models.memory import Memory
 from stepbid.bidding.models.neighbours import evened_out
 from stepbid.bidding.models.price_cells import PriceCells
-from stepbid.bidding.models.profiles import Profiles
-from stepbid.bidding.models.responses import LEARNED, Memory, Responses
+from stepbid.bidding.models.profiles import Gate, Profiles
+from stepbid.bidding.models.responses import Responses
+from stepbid.bidding.models.training import LEARNED
 from stepbid.bidding.models.weighted import Observations, Similar, Timeline, pooled
 from stepbid.config.portfolio import Portfolio
 from stepbid.solver.arrays import Floats
 
 LEAST_RECORD_DAYS = 7
 LONGEST_LAG_DAYS = 21
+_FLAT = "flat", "last-week"
 _INTRADAY_GAP = 0.15  # of the prices' standard deviation; assumed where none has been seen
 
 
@@ -70,6 +75,20 @@ def plan(
     return Plan(lambda n: similar.at(hours[n]), quantile, choice)
 
 
+def learn_ahead(known: Inputs, auction: Auction, portfolio: Portfolio, memory: Memory) -> None:
+    """Work out what a bid would have to, as far as that rests on whole days of load."""
+    calendar = Calendar.of(portfolio, auction.rules)
+    profiles = expected(known, auction, calendar, memory)
+    responses = Responses(profiles, known.history, calendar, portfolio, memory)
+    needs_record = portfolio.model == "auto" or portfolio.bids_a_quantile
+    with suppress(_TooLittleError):
+        names, _ = _candidates(responses, profiles.gate, portfolio, with_record=needs_record)
+        if needs_record:
+            responses.record(names)
+        for name in names:
+            responses.train(name)
+
+
 def _intraday_gap(known: Inputs, portfolio: Portfolio) -> float:
     """How far from the day-ahead price an intraday bid's curve is typically read."""
     if portfolio.follows == "day-ahead":
@@ -91,22 +110,12 @@ def _forecast(
     memory: Memory,
 ) -> tuple[Floats, ModelChoice]:
     """MW by slot of the day and price cell."""
-    profiles = Profiles(known, auction, calendar)
-    is_flat = portfolio.model in ("flat", "last-week")
-    too_late = profiles.load_lag > LONGEST_LAG_DAYS and not is_flat
-    if too_late or np.isnan(profiles.flat_load[-1]).any():
-        raise _TooLittleError("there is no recent load")
-    responses = Responses(profiles, Timeline.of(known.history, calendar), portfolio, memory)
+    profiles, is_flat = Profiles.of(known, auction, calendar), portfolio.model in _FLAT
+    responses, gate = Responses(profiles, known.history, calendar, portfolio, memory), profiles.gate
     needs_record = portfolio.model == "auto" or quantile is not None
-    learns = responses.can_learn(with_record=needs_record)
-
-    names: list[str] = [portfolio.model]
-    if portfolio.model == "auto":
-        names = ["similar", *(LEARNED if learns else ("flat", "last-week"))]
-    elif portfolio.model == "boosted" and not learns:
-        raise _TooLittleError("the history is too short to learn from")
-    if "boosted" in names and (lack := trees.why_not()):
-        raise _TooLittleError(lack)
+    names, learns = _candidates(responses, gate, portfolio, with_record=needs_record)
+    if learns:
+        remember_gate(memory, auction, gate)
 
     shares, errors, reason = np.ones(1), {}, "as set"
     if needs_record:
@@ -127,12 +136,28 @@ def _forecast(
     mw = np.sum([share * responses.tomorrow(name, cells.means) for name, share in used], axis=0)
     if not np.isfinite(mw).all():
         raise _TooLittleError("there is no recent load to forecast from")
-    if profiles.slots_an_hour > 1 and not is_flat:
-        mw = evened_out(
-            mw, responses.noise_mw("boosted" if learns else "flat"), profiles.slots_an_hour
-        )
+    if gate.slots_an_hour > 1 and not is_flat:
+        mw = evened_out(mw, responses.noise_mw("boosted" if learns else "flat"), gate.slots_an_hour)
     if quantile is not None:
         shifted = at_quantile(mw, quantile, load, (forecasts * shares).sum(axis=1))
         mw = within_reach(shifted, mw, known.history.load_mw, load)
-    features = responses.features if LEARNED.keys() & dict(used).keys() else []
+    features = list(gate.features) if LEARNED.keys() & dict(used).keys() else []
     return mw, ModelChoice(shares=dict(used), reason=reason, errors_mw=errors, features=features)
+
+
+def _candidates(
+    responses: Responses, gate: Gate, portfolio: Portfolio, *, with_record: bool
+) -> tuple[list[str], bool]:
+    """The models to forecast with, and whether they are learned ones."""
+    too_late = gate.load_lag > LONGEST_LAG_DAYS and portfolio.model not in _FLAT
+    if too_late or not responses.has_recent_load:
+        raise _TooLittleError("there is no recent load")
+    if portfolio.model in _FLAT:
+        return [portfolio.model], False
+    if not responses.can_learn(with_record=with_record):
+        if portfolio.model == "boosted":
+            raise _TooLittleError("the history is too short to learn from")
+        return ["similar", *_FLAT], False
+    if lack := trees.why_not():
+        raise _TooLittleError(lack)
+    return ["boosted"] if portfolio.model == "boosted" else ["similar", *LEARNED], True

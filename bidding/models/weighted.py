@@ -1,11 +1,14 @@
 """Models that hand the solver the history itself, weighted."""
 
+import zlib
+from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from stepbid.bidding.history.inputs import History
+from stepbid.bidding.history.series import DAY_SECONDS
 from stepbid.bidding.market.calendar import Calendar
 from stepbid.solver.arrays import Floats, Ints
 
@@ -34,16 +37,25 @@ class Timeline(NamedTuple):
     day_off: NDArray[np.bool_]
 
     @classmethod
-    def of(cls, history: History, calendar: Calendar) -> "Timeline":
-        day, hour = calendar.clock((history.start + history.end) // 2)
-        return cls(
-            history.price, history.load_mw, history.hours, day, hour, calendar.is_day_off(day)
-        )
+    def of(cls, history: History, calendar: Calendar, since: int = 0) -> "Timeline":
+        """It may leave out the days before the one numbered `since`."""
+        rows = slice(np.searchsorted(history.end, (since - 1) * DAY_SECONDS), None)
+        day, hour = calendar.clock((history.start[rows] + history.end[rows]) // 2)
+        own = history.price[rows], history.load_mw[rows], history.hours[rows]
+        return cls(*own, day, hour, calendar.is_day_off(day))
 
     def days(self, first: int, last: int) -> "Timeline":
         rows = slice(*np.searchsorted(self.day, (first, last + 1)))
         columns: list[Any] = [column[rows] for column in self]
         return Timeline(*columns)
+
+    def checksums(self, first: int, last: int) -> NDArray[np.uint32]:
+        """Of each of these days."""
+        own = self.days(first, last)
+        rows, edges = np.stack(own, axis=1), np.searchsorted(own.day, range(first, last + 2))
+        return np.array(
+            [zlib.crc32(rows[a:b].data) for a, b in pairwise(edges.tolist())], np.uint32
+        )
 
 
 def pooled(past: Timeline) -> Observations:

@@ -130,3 +130,11 @@ class Exchange(Transport, Protocol):
 
     def marks(self, auction_id: str, places: Collection[Place]) -> dict[Place, str]:
         """`Answer.mark` wherever it is not empty. For many at once."""
+
+
+@runtime_checkable
+class Sharing(Protocol):
+    """An exchange whose answer about an auction is the same for every portfolio."""
+
+    def sharing(self) -> Exchange:
+        """For one round of bids, in which it asks that once."""

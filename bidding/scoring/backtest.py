@@ -26,7 +26,7 @@ from stepbid.bidding.history.screening import screen
 from stepbid.bidding.market.auctions import DAY, Auction, auction_under, auctions_on
 from stepbid.bidding.market.calendar import Calendar
 from stepbid.bidding.models.choice import ModelChoice
-from stepbid.bidding.models.responses import Memory
+from stepbid.bidding.models.memory import Memory
 from stepbid.bidding.scoring.scores import before_refit, unit_costs
 from stepbid.config.markets import Market, rules_of
 from stepbid.config.portfolio import Portfolio

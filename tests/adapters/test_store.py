@@ -1,7 +1,8 @@
+import gzip
 import sqlite3
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
-from datetime import UTC, datetime
+from datetime import UTC, date, datetime, timedelta
 from decimal import Decimal
 from pathlib import Path
 
@@ -15,7 +16,9 @@ from stepbid.bidding.bids.blocks import Block
 from stepbid.bidding.desk.bid import run_auction
 from stepbid.bidding.desk.review import review_of
 from stepbid.bidding.errors import StoreError
+from stepbid.bidding.orders.events import Event
 from tests.desks import engine_for, execute, simulated, write_platform, write_settings
+from tests.floor import SLOT
 
 NOW = datetime(2026, 12, 21, 9, tzinfo=UTC)
 
@@ -83,3 +86,39 @@ def test_a_store_of_schema_1_still_opens(tmp_path):
     assert (review.entry.state, review.events.last("approved").actor) == ("delivered", "ben")
     assert review.previous.old.ladders[3] == (Block("buy", Decimal(4000), Decimal("12.5")),)
     assert review.revision.draft.files["blocks.csv"].endswith(b"buy,1,4000.00,10.0\n")
+
+
+def test_recent_events_follow_another_instance_and_a_restored_backup(floor):
+    ours, theirs = (floor.configure().desk.store for _ in range(2))
+
+    def seen_after(*texts):
+        for text in texts:
+            theirs.append(SLOT, lambda *_, text=text: Event("failed", NOW, text=text))
+        return "".join(event.text for event in ours.events_since(NOW.date())[SLOT])
+
+    assert seen_after("a") == "a"
+    with (
+        closing(sqlite3.connect(floor.folder / "stepbid.db")) as store,
+        closing(sqlite3.connect(":memory:")) as backup,
+    ):
+        store.backup(backup)
+        assert seen_after("b", "c") == "abc"
+        backup.backup(store)
+    assert seen_after("d", "e") == "ade"
+
+
+def test_a_store_of_schema_3_opens_whole_and_goes_on(floor):
+    script = gzip.decompress((Path(__file__).parent / "store_v3.sql.gz").read_bytes()).decode()
+    with closing(sqlite3.connect(floor.folder / "stepbid.db")) as database:
+        database.executescript(script)
+    floor.configure(transport=None, model="auto", auctions=["day-ahead"])
+    store, first = floor.desk.store, date(2026, 12, 20)
+
+    assert [store.load(number).draft.day.day for number in (1, 2, 3)] == [20, 21, 22]
+    assert floor.events().live.revision == 3
+    (result,) = store.day_totals(first, first, "pumps")
+    assert (result.figures.bought_mwh, result.figures.used_mwh) == pytest.approx((444, 469.06))
+    floor.now += timedelta(days=1)
+    outcome = next(run_auction(floor.desk))
+    assert outcome.revision.id == 4
+    assert store.memory(outcome.due.slot)

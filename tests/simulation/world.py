@@ -67,7 +67,7 @@ class Instance:
             transports={"exchange": exchange},
             store=world.store,
             exporter=SimpleNamespace(export=lambda _: ([], []), changed=lambda _: []),
-            workers=SimpleNamespace(count=1, map=map),
+            workers=SimpleNamespace(count=1, run=lambda work, task: work(task)),
             clock=clock,
         )
         self.desk.schedule._auctions = _auctions  # or every restart works out the calendar again
@@ -75,8 +75,9 @@ class Instance:
         self._watch = Watch(self.desk, world.take_alert, self._reconciler.alerts)
 
     def tick(self):
-        bid.fit_what_is_due(self.desk)
         self._reconciler.look()
+        for due in bid.due_to_fit(self.desk):
+            bid.fit_on_schedule(self.desk, due)
         for due in send.ready_to_advance(self.desk):
             send.advance(self.desk, due)
         self._watch.look()

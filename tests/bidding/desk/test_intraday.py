@@ -1,6 +1,5 @@
 import csv
 from collections import Counter
-from dataclasses import replace
 from datetime import datetime, timedelta
 from decimal import Decimal
 
@@ -11,7 +10,6 @@ import pytest
 from stepbid.adapters.practice.calendar import made_up_price
 from stepbid.bidding.bids.blocks import cleared_mw
 from stepbid.bidding.desk.bid import run_auction
-from stepbid.bidding.models import learned
 from tests.desks import engine_for, execute, simulated, write_platform
 from tests.floor import DUE, SLOT
 
@@ -153,29 +151,6 @@ def test_a_refit_sees_the_newest_load(floor, model):
     )
 
 
-def test_a_service_bids_as_a_fresh_run_does_but_trains_once_for_each_gate(floor, monkeypatch):
-    floor.history = simulated(DUE + timedelta(days=3), days=90)
-    write_platform(floor.platform, floor.history)
-    hold(floor, 20)
-    fresh = floor.configure(source=POSITIONS, transport=None, model="auto").desk
-    service, trained, train = replace(fresh, memories={}), [], learned.Regression.train
-    monkeypatch.setattr(learned.Regression, "train", lambda *a: trained.append(1) or train(*a))
-
-    def trainings(auction, at):
-        trained.clear()
-        floor.desk = service
-        remembered, count = refit(floor, auction, at), len(trained)
-        floor.desk = fresh
-        assert refit(floor, auction, at) == remembered
-        return count
-
-    assert trainings("day-ahead", DUE) > 0
-    assert min(trainings("ida1", IDA1), trainings("ida3", IDA3)) > 0
-    assert trainings("ida1", IDA1 + timedelta(minutes=20)) == trainings("ida3", IDA3) == 0
-    floor.change_load(1.2, since=DUE - timedelta(days=20))
-    assert trainings("ida3", IDA3) > 0
-
-
 def test_a_table_that_lacks_the_day_ahead_trades_does_not_buy_the_load_twice(floor):
     hold(floor, 0)
     floor.start(source=POSITIONS, transport="outbox", review="never").tick()
@@ -198,7 +173,7 @@ def test_nothing_goes_while_an_earlier_auction_is_open(floor):
 @pytest.mark.parametrize("reply", [[], [{"portfolio": "pumps", "areaCode": "TTG", "trades": None}]])
 def test_an_order_with_no_result_is_not_a_position_of_nothing(floor, monkeypatch, reply):
     floor.start().tick()
-    monkeypatch.setattr(floor.exchange, "trades", lambda name: reply)
+    monkeypatch.setattr(floor.exchange, "trades", lambda *_: reply)
     assert "no result for the day-ahead order" in refit(floor).holds["position"]
 
 

@@ -168,7 +168,7 @@ def test_no_alert_goes_out_between_a_change_and_its_new_revision(day, monkeypatc
     with monkeypatch.context() as slow:
         for module in outages, send:
             slow.setattr(module, "cap_again", lambda *_: None)
-        slow.setattr("stepbid.bidding.desk.bid.make_bids", lambda *_: [])
+        slow.setattr("stepbid.bidding.desk.bid.fit_on_schedule", lambda *_: None)
         day.floor.tick(seconds=40)
     day.floor.tick(seconds=5)
     assert_capped_in_the_morning(day)

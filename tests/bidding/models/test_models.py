@@ -1,6 +1,4 @@
-import json
 import sys
-import zlib
 from datetime import UTC, date, datetime
 from zoneinfo import ZoneInfo
 
@@ -10,26 +8,11 @@ import pytest
 from scipy.optimize import linprog
 
 from stepbid.bidding.bids.curves import fit_day
-from stepbid.bidding.history.archive import Archive
-from stepbid.bidding.history.inputs import read_inputs
 from stepbid.bidding.market.calendar import Calendar
 from stepbid.bidding.models.blend import at_quantile, best_mix, within_reach
 from stepbid.bidding.models.weighted import Similar, Timeline
-from tests.desks import portfolio_and_auction, readings, simulated
-
-END = datetime(2027, 1, 1, tzinfo=UTC)
-DAY = date(2026, 12, 22)
-
-
-def knowledge(series, day=DAY, features=None, **settings):
-    portfolio, auction = portfolio_and_auction(
-        day, "[markets.nordpool]\nperiod_minutes = 60", **settings
-    )
-    features = {name: readings(series.time, values) for name, values in (features or {}).items()}
-    portfolio = portfolio.model_copy(update={"features": dict.fromkeys(features, "")})
-    price, load = readings(series.time, series.price), readings(series.time, series.load)
-    archive = Archive(price, {"pumps": load}, features)
-    return read_inputs(archive, portfolio, auction, auction.gate), auction, portfolio
+from tests.desks import simulated
+from tests.models import END, knowledge
 
 
 def fitted(series, **options):
@@ -162,18 +145,6 @@ def test_a_load_that_is_mostly_off_is_bid_as_off():
     series["load"] = 50.0 * (np.random.default_rng(0).random(len(series)) < 0.2)
     curves, _ = fitted(series)
     assert np.mean([curve(50) for curve in curves]) < 3  # its mean is 10
-
-
-def test_what_is_learned_is_plain_data_and_bids_the_same_when_read_back():
-    inputs, memory = knowledge(simulated(END, days=100)), {}
-    first, _ = fit_day(*inputs, seconds=np.inf, memory=memory)
-    trained = {key: each for key, each in memory.items() if key[0] != "similar"}
-    assert {key[0] for key in trained} == {"boosted", "boosted-residual", "linear"}
-    for key, each in trained.items():
-        text = json.dumps(json.loads(zlib.decompress(each.result)))
-        memory[key] = each._replace(result=zlib.compress(text.encode()))
-    again, _ = fit_day(*inputs, seconds=np.inf, memory=memory)
-    assert [fit.error for fit in again] == [fit.error for fit in first]
 
 
 def test_without_its_library_of_trees_it_still_bids_and_says_why(monkeypatch):
