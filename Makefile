@@ -25,6 +25,8 @@ lint: .venv/has-dev $(LINKED)
 bench: .venv/has-bench .venv/has-dev $(LINKED)
 	$(BIN)/python -m benchmarks.solver
 	$(BIN)/python -m benchmarks.runs
+	$(BIN)/python -m benchmarks.one_more
+	$(BIN)/python -m benchmarks.many
 	$(BIN)/python -m benchmarks.bids
 	$(BIN)/python -m benchmarks.history_checks
 	$(BIN)/python -m benchmarks.real_bids
