@@ -10,6 +10,7 @@ from typing import Self
 import sqlalchemy as sa
 
 from stepbid.adapters.connections.database import Connector
+from stepbid.adapters.connections.one_at_a_time import safe_on
 from stepbid.adapters.extensions import Extensions
 from stepbid.adapters.files.settings_file import read_settings
 from stepbid.adapters.formats.built_in import FORMATS
@@ -25,6 +26,7 @@ from stepbid.adapters.transports.drop import Drop, LocalFolder
 from stepbid.adapters.workers import WorkerPool
 from stepbid.bidding.bids.formats import BidFormat
 from stepbid.bidding.bids.revisions import Revision
+from stepbid.bidding.desk.calling_thread import CallingThread
 from stepbid.bidding.desk.ports import Desk
 from stepbid.bidding.errors import SettingsError, SourceError, StoreError
 from stepbid.bidding.history.source import HistorySource
@@ -69,21 +71,22 @@ class Wiring:
 
         connector = Connector("store", settings.store, self.folder, StoreError, store_engine)
         self._open.callback(connector.close)
-        self.store = SqlStore(connector)
-        self.exporter = ExportFolder(
-            self.folder / settings.store.export_dir, self.store.load, _report
-        )
-        self.sources: dict[str, HistorySource] = {IMPORTED: ImportedHistory(self.store)}
+        self.store, caller = SqlStore(connector), CallingThread()
+        store = safe_on(store_engine, self.store, caller)
+        self.exporter = ExportFolder(self.folder / settings.store.export_dir, store.load, _report)
+        imported = safe_on(store_engine, ImportedHistory(self.store), caller)
+        self.sources: dict[str, HistorySource] = {IMPORTED: imported}
         self._transports: dict[str, Transport] = {}
         self.desk = Desk(
             settings=settings,
             sources=self.sources,
             formats=self.formats_for,
             transports=self._transports,
-            store=self.store,
+            store=store,
             exporter=self.exporter,
             workers=WorkerPool(settings.compute),
             clock=clock,
+            caller=caller,
         )
         if not store_only:
             with ExitStack() as on_failure:
@@ -115,13 +118,14 @@ class Wiring:
     def _source(self, name: str, engine: sa.Engine | None) -> HistorySource:
         source = self.settings.sources[name]
         if isinstance(source, Plugin):
-            return RowSource(self._extensions.make("source", source.type, source.options, ()))
+            plugin = self._extensions.make("source", source.type, source.options, ())
+            return RowSource(plugin, self.desk.caller)
         if engine is None and source.url is None and source.url_env is None:
             raise SettingsError(f"sources.{name}: give url or url_env")
         title = f'source "{name}"'
         connector = Connector(title, source, self.folder, SourceError, engine, read_only=True)
         self._open.callback(connector.close)
-        return SqlSource(source, connector)
+        return safe_on(engine, SqlSource(source, connector), self.desk.caller)
 
     def _market_formats(self) -> dict[str, BidFormat]:
         settings = self.settings

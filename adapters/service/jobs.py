@@ -59,10 +59,10 @@ class Service:
 
     def tick(self) -> None:
         """Each job once, to its end."""
-        for job in self.jobs.values():
-            job()
-            self._lines.wait()
-            self._background.wait()
+        with self.desk.caller.lent():
+            for job in self.jobs.values():
+                job()
+                self.desk.caller.wait(self._wait)
 
     def failing_jobs(self) -> list[str]:
         timing = self.desk.settings.schedule
@@ -81,6 +81,10 @@ class Service:
         self._closing = True
         self._lines.close()
         self._background.close()
+
+    def _wait(self) -> None:
+        self._lines.wait()
+        self._background.wait()
 
     def _run(self, name: str) -> None:
         if self._running[name].acquire(blocking=False):

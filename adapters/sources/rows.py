@@ -1,10 +1,13 @@
 """History from another package's source."""
 
+import operator
 from datetime import datetime
 from typing import Any
 
 import numpy as np
 
+from stepbid.adapters.connections.one_at_a_time import OneAtATime
+from stepbid.bidding.desk.calling_thread import CallingThread
 from stepbid.bidding.errors import UnreadableRowsError
 from stepbid.bidding.history.availability import Cap, lowest_over
 from stepbid.bidding.history.readings import NOTHING, Readings, possible
@@ -16,8 +19,9 @@ from stepbid.solver.arrays import Floats, Ints
 class RowSource(HistorySource):
     """A plugin gives plain rows of start, end and value. They are checked here."""
 
-    def __init__(self, plugin: Any) -> None:
-        self._plugin = plugin
+    def __init__(self, plugin: Any, caller: CallingThread) -> None:
+        is_thread_safe = getattr(plugin, "thread_safe", False) is True
+        self._plugin, self._call = plugin, operator.call if is_thread_safe else OneAtATime(caller)
 
     def prices(self, node: str, start: datetime, end: datetime) -> Readings:
         return self._read("prices", start, end, node)
@@ -60,7 +64,8 @@ class RowSource(HistorySource):
         self, method: str, start: datetime, end: datetime, *keys: str
     ) -> tuple[Ints, Ints, Floats]:
         read = getattr(self._plugin, method, None)
-        if not (rows := list(read(*keys, start, end)) if read else []):
+        rows: list[Any] = self._call(lambda: list(read(*keys, start, end))) if read else []
+        if not rows:
             return NOTHING.start, NOTHING.end, NOTHING.value
         if any(instant.tzinfo is None for row in rows for instant in row[:2]):
             raise UnreadableRowsError(f'{method} of "{keys[-1]}": an instant has no time zone')

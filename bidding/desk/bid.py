@@ -102,10 +102,10 @@ def run_auction(
         turn.end()
         return then(outcome)
 
-    with closing(Lines(desk.workers, in_a_hurry=as_of is None)) as lines:
+    with closing(Lines(desk.workers, in_a_hurry=as_of is None)) as lines, desk.caller.lent():
         futures = deque(lines.start(due_bids, bid))
         while futures:
-            yield futures.popleft().result()
+            yield desk.caller.wait(futures.popleft().result)
 
 
 def make_bid(

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import AbstractContextManager
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from datetime import date, datetime
 from functools import cached_property, lru_cache
 from pathlib import Path
@@ -12,6 +12,7 @@ from zoneinfo import ZoneInfo
 from stepbid.bidding.bids.blocks import Bid
 from stepbid.bidding.bids.formats import BidFormat
 from stepbid.bidding.bids.revisions import Draft, Revision, Slot
+from stepbid.bidding.desk.calling_thread import CallingThread
 from stepbid.bidding.errors import NotFoundError, TransportError
 from stepbid.bidding.history.sharing import SharedSource
 from stepbid.bidding.history.source import HistorySource
@@ -113,6 +114,7 @@ class Desk:
     exporter: Exporter
     workers: Workers
     clock: Callable[[], datetime]
+    caller: CallingThread = field(default_factory=CallingThread)
 
     def sharing(self) -> "Desk":
         """For one round of many bids, in which what they have in common is asked for once."""

@@ -50,16 +50,16 @@ class SharedSource(HistorySource):
         self._source, self._answers = source, Answers()
 
     def prices(self, node: str, start: datetime, end: datetime) -> Readings:
-        return self._shared(self._source.prices, start, end, node)
+        return self._shared("prices", start, end, node)
 
     def intraday_prices(self, node: str, start: datetime, end: datetime) -> Readings:
-        return self._shared(self._source.intraday_prices, start, end, node)
+        return self._shared("intraday_prices", start, end, node)
 
     def imbalance_prices(self, kind: str, node: str, start: datetime, end: datetime) -> Readings:
-        return self._shared(self._source.imbalance_prices, start, end, kind, node)
+        return self._shared("imbalance_prices", start, end, kind, node)
 
     def feature(self, name: str, key: str, start: datetime, end: datetime) -> Readings:
-        return self._shared(self._source.feature, start, end, name, key)
+        return self._shared("feature", start, end, name, key)
 
     def loads(self, meter: str, start: datetime, end: datetime) -> Readings:
         return self._source.loads(meter, start, end)
@@ -80,9 +80,8 @@ class SharedSource(HistorySource):
     def positions(self, portfolio: str, start: datetime, end: datetime) -> Readings | None:
         return self._source.positions(portfolio, start, end)
 
-    def _shared(
-        self, read: Callable[..., Readings], start: datetime, end: datetime, *keys: str
-    ) -> Readings:
+    def _shared(self, method: str, start: datetime, end: datetime, *keys: str) -> Readings:
+        read: Callable[[], Readings] = partial(getattr(self._source, method), *keys, start, end)
         # Intervals begin and end on whole minutes.
         minutes = -start.timestamp() // 60, end.timestamp() // 60
-        return self._answers.to((read, keys, minutes), partial(read, *keys, start, end))
+        return self._answers.to((method, keys, minutes), read)

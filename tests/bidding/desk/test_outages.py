@@ -10,6 +10,7 @@ from stepbid.adapters.sources.rows import RowSource
 from stepbid.adapters.sources.sql import SqlSource
 from stepbid.bidding.desk import outages, publish, send
 from stepbid.bidding.desk.bid import run_auction
+from stepbid.bidding.desk.calling_thread import CallingThread
 from stepbid.bidding.errors import SourceError
 from tests.desks import engine_for, execute, write_platform
 from tests.floor import DEADLINE, DUE
@@ -200,7 +201,7 @@ def test_a_plugins_outages_may_last_for_weeks_and_overlap(day, monkeypatch):
     six, ten, later = QUARTERS[24], QUARTERS[40], DUE + timedelta(weeks=3)
     rows = [(DUE - timedelta(days=3), ten, 28), (six, ten, 4.27), (six, later, None)]
     rows += [(QUARTERS[90], later, 0)]
-    plugin = RowSource(SimpleNamespace(availability=lambda *_: rows))
+    plugin = RowSource(SimpleNamespace(availability=lambda *_: rows), CallingThread())
     monkeypatch.setattr(SqlSource, "availability", plugin.availability)
     day.start().bid()
     most = most_mw(day)
