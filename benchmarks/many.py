@@ -16,12 +16,13 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
 from datetime import datetime, timedelta
+from itertools import count
 from multiprocessing.synchronize import Event
 from pathlib import Path
 
 import psutil
 
-from benchmarks.measuring import postgres, public_table, seconds, show, show_machine
+from benchmarks.measuring import postgres, public_table, seconds, show, show_machine, sort_seconds
 from benchmarks.one_more import FIRST_DUE, NIGHT, PORTFOLIO
 from stepbid.adapters.practice.exchange import PracticeExchange
 from stepbid.adapters.practice.nordpool import PracticeNordPool
@@ -129,14 +130,16 @@ class Desk:
             groups = {"service": lambda: [service], "workers": lambda: service.children(True)}
             groups["source"] = lambda: [database, *database.children()]
             usage = Usage(groups | {"exchange": lambda: [psutil.Process()]})
+            looks = count()
             try:
                 while exchange.accepted < self.portfolios:
                     assert child.is_alive()
                     assert clock() < SECOND_DUE + timedelta(minutes=50), exchange.accepted
-                    usage.sample()
+                    if next(looks) % 20 == 0:  # it takes time from what it measures
+                        usage.sample()
                     if midway and exchange.accepted >= self.portfolios / 2:
                         midway = midway()
-                    time.sleep(0.5)
+                    time.sleep(0.1)
                 took, requests = time.time() - clock.started, exchange.requests
                 usage.sample()
                 while len(self._files("*.html")) < self.portfolios:
@@ -213,17 +216,17 @@ def main(few: int = 100, many: int = 1000) -> None:
     with postgres() as database, tempfile.TemporaryDirectory() as root:
         fill(database, many)
         rows = []
-        for count in few, many:
-            desk = Desk(database, Path(tempfile.mkdtemp(dir=root)), count)
+        for size in few, many:
+            desk = Desk(database, Path(tempfile.mkdtemp(dir=root)), size)
             first, night = desk.prepare()
             copy = shutil.copytree(desk.folder, f"{desk.folder}-copy")
-            run = desk.second_day()
+            sort, run = sort_seconds(), desk.second_day()
             times = (f"{s:.0f} s" for s in (first, night, run.seconds, run.reported_seconds))
-            rows.append((count, *times, f"{run.usage.peak_bytes / 1e6:.0f} MB"))
+            sort = f"{1000 * (sort + sort_seconds()) / 2:.0f} ms"
+            rows.append((size, *times, f"{run.usage.peak_bytes / 1e6:.0f} MB", sort))
         header = "Portfolios", "First day", "Night", "All accepted", "All reported", "Peak memory"
-        show(
-            "Targets for 1,000: accepted in 180 s and 11 times that of 100; 2,000 MB", header, rows
-        )
+        targets = "Targets for 1,000: accepted in 180 s and 11 times that of 100; 2,000 MB"
+        show(targets, (*header, "A sort"), rows)
 
         costs = [
             (

@@ -7,10 +7,12 @@ import resource
 import sys
 from collections.abc import Callable, Iterable, Sequence
 from concurrent.futures import ProcessPoolExecutor
+from functools import partial
 from pathlib import Path
 from time import perf_counter
 from typing import TypeVar
 
+import numpy as np
 import pandas as pd
 from rich import box
 from rich.console import Console
@@ -51,6 +53,11 @@ def best_times(*works: Callable[[], object], budget: float = 2.0) -> list[float]
     while len(rounds) < 3 or perf_counter() < end:
         rounds.append([seconds(work) for work in works])
     return [min(times) for times in zip(*rounds, strict=True)]
+
+
+def sort_seconds() -> float:
+    """The unit in which machines, and hours on a shared one, are compared."""
+    return best_times(partial(np.argsort, np.random.default_rng(0).random(10**6)), budget=0.3)[0]
 
 
 def in_a_new_process(work: Callable[..., T], *arguments: object) -> T:

@@ -4,13 +4,12 @@ import sqlite3
 import tempfile
 from contextlib import closing
 from datetime import UTC, datetime, timedelta
-from functools import partial
 from pathlib import Path
 from time import process_time
 
 import numpy as np
 
-from benchmarks.measuring import best_times, in_a_new_process, public_table, show, show_machine
+from benchmarks.measuring import in_a_new_process, public_table, show, show_machine, sort_seconds
 
 FIRST_DUE = datetime(2024, 12, 9, 10, tzinfo=UTC)
 NIGHT = timedelta(hours=-8)
@@ -74,12 +73,11 @@ def tick(config: Path, now: datetime) -> float:
 
 def cost(platforms: list[Platform], now: datetime) -> float:
     """In sorts, which are timed before and after."""
-    sort = partial(np.argsort, np.random.default_rng(0).random(10**6))
     for platform in platforms:
         platform.meter_until(now)
-    (before,) = best_times(sort, budget=0.3)
+    before = sort_seconds()
     few, many = (in_a_new_process(tick, platform.config, now) for platform in platforms)
-    return (many - few) / (MANY - FEW) / min(before, *best_times(sort, budget=0.3))
+    return (many - few) / (MANY - FEW) / min(before, sort_seconds())
 
 
 def measure(folder: Path) -> list[tuple[object, ...]]:

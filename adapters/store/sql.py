@@ -23,7 +23,7 @@ BIDS = "stepbid"
 class SqlStore:
     def __init__(self, connector: Connector) -> None:
         self._connector = connector
-        self._migrated = False
+        self._migrated, self._on_day = False, dict[date, tuple[int, set[str]]]()
         self._recent, self._reading_recent = journal.RecentEvents(), Lock()
 
     def migrate(self) -> None:
@@ -80,9 +80,15 @@ class SqlStore:
             return journal.events_by_slot(connection, *own)
 
     def portfolios_on(self, day: date) -> set[str]:
-        query = sa.select(tables.events.c.portfolio).filter_by(day=day).distinct()
+        # Each bid asks, so reading them all each time would grow with the square of the desk.
+        newest, names = self._on_day.get(day, (0, set[str]()))
+        number = tables.events.c.id
+        query = sa.select(number, tables.events.c.portfolio).filter_by(day=day)
         with self.transaction() as connection:
-            return set(connection.scalars(query))
+            rows = connection.execute(query.where(number > newest).order_by(number)).all()
+        names = names | {row.portfolio for row in rows}
+        self._on_day = {day: (rows[-1].id if rows else newest, names)}
+        return names
 
     def stop(self) -> Event | None:
         with self.transaction() as connection:

@@ -1,5 +1,6 @@
 """What a bid is likely to buy and to pay, going by recent prices."""
 
+from bisect import bisect
 from collections import defaultdict
 from typing import NamedTuple
 
@@ -20,12 +21,11 @@ class Expected(NamedTuple):
 
 def expected_of(draft: Draft) -> Expected | None:
     """Each period is cleared at that hour's prices of the last week, or at its day-ahead price."""
-    start, price = np.array(draft.history.start, np.int64), np.array(draft.history.price)
-    if not len(start):
+    if not (start := draft.history.start):
         return None
-    auction, recent = draft.bid.auction, start > start[-1] - DAYS * 24 * HOUR
-    calendar = Calendar(auction.rules.zone)
-    hour_then, price = calendar.clock(start[recent])[1].astype(int), price[recent]
+    auction, recent = draft.bid.auction, bisect(start, start[-1] - DAYS * 24 * HOUR)
+    calendar, price = Calendar(auction.rules.zone), np.array(draft.history.price[recent:])
+    hour_then = calendar.clock(np.array(start[recent:], np.int64))[1].astype(int)
     hours = calendar.clock(auction.edges[0])[1].astype(int)
 
     # Blocks that meet the same prices.
