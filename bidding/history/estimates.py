@@ -23,6 +23,8 @@ class Estimator:
     def __init__(self, start: Ints, end: Ints, prices: Readings, calendar: Calendar) -> None:
         day, hour = calendar.clock((start + end) // 2)
         self._hour, self._is_off = hour.astype(np.int64), calendar.is_day_off(day)
+        # Or every new reading would change old estimates, and outdate the night's training.
+        self._is_of_a_whole_day = day < calendar.clock(end[-1:])[0]
         self._price = prices.mean_over(start, end)
         # Spans are fixed in the calendar, so that old estimates stay as the window moves.
         self._span = start // (SPAN_DAYS * DAY_SECONDS)
@@ -31,6 +33,8 @@ class Estimator:
     def fill(self, mw: Floats, wanted: NDArray[np.bool_]) -> Floats:
         """An estimate for each interval that is wanted. `mw` is NaN where it is unknown."""
         known, rows, parts = np.flatnonzero(np.isfinite(mw)), np.flatnonzero(wanted), []
+        if len(of_whole_days := known[self._is_of_a_whole_day[known]]):
+            known = of_whole_days
         spans, firsts = np.unique(self._span[rows], return_index=True)
         ends = np.maximum(self._span[known].searchsorted(spans, "right"), self._rows)
         for own, end in zip(np.split(rows, firsts[1:]), ends, strict=True):

@@ -140,3 +140,23 @@ def test_the_store_forgets_what_no_bid_will_need(floor, trainings):
     execute(store, "UPDATE stepbid_models SET portfolio = 'gone', day = day - 40")
     floor.tick(DUE)
     assert execute(store, "SELECT DISTINCT portfolio FROM stepbid_models") == [("pumps",)]
+
+
+@pytest.mark.parametrize(
+    ("meter", "rows"),
+    [
+        ("small", "ts NOT LIKE '2026-12-18 12%'"),
+        ({"key": "small", "from": "2026-12-11"}, "ts > '2026-12-11'"),
+    ],
+    ids=["a gap", "a joiner"],
+)
+def test_estimated_readings_leave_no_training_for_the_gate(floor, trainings, meter, rows):
+    execute(
+        floor.platform, f"INSERT INTO loads SELECT ts, 'small', mw / 50 FROM loads WHERE {rows}"
+    )
+    floor.configure(**AUTO, meters=["pumps", "SMALL"])
+    inline = json.dumps(meter).replace('":', '" =')
+    floor.config.write_text(floor.config.read_text().replace('"SMALL"', inline))
+    floor.open(floor.config).tick(DUE + NIGHT)
+    floor.tick(DUE)
+    assert (len(floor.live_orders), set(trainings)) == (1, {DUE + NIGHT})
