@@ -2,11 +2,12 @@
 
 import gc
 import logging
+import signal
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import BrokenExecutor, Future, ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager, suppress
-from functools import cache
+from functools import cache, partial
 from itertools import chain, islice
 from threading import Lock
 from time import monotonic
@@ -51,6 +52,8 @@ class WorkerPool:
             except StepbidError:
                 raise
             except Exception as error:  # a fault of the work itself will show again below
+                if not self._users:  # they were ended, as nobody waits for them any more
+                    raise
                 if pool is self._pool:
                     self._pool = None
                     log.warning("the workers failed (%s); going on in this process", _brief(error))
@@ -63,6 +66,7 @@ class WorkerPool:
         with ExitStack() as ended_last, self.started(len(first)):
             if self._pool is None:
                 yield from map(work, tasks)
+                return
             threads = ended_last.enter_context(ThreadPoolExecutor(self.count + 1))
             while True:
                 # Only a few tasks are in hand at once, so memory does not grow with their number.
@@ -87,7 +91,8 @@ class _Processes:
         # Unlike multiprocessing, loky neither forks our threads nor imports the host's __main__.
         from loky import ProcessPoolExecutor
 
-        self._executor = ProcessPoolExecutor(count)
+        ignore_ctrl_c = partial(signal.signal, signal.SIGINT, signal.SIG_IGN)  # we end them
+        self._executor = ProcessPoolExecutor(count, initializer=ignore_ctrl_c)
         stack.callback(self._executor.shutdown, kill_workers=True)
 
     def run(self, work: Callable[[T], R], task: T) -> R:

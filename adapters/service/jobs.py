@@ -2,6 +2,7 @@
 
 import logging
 from collections.abc import Callable
+from datetime import datetime
 from functools import partial
 from threading import Lock
 from time import monotonic
@@ -27,6 +28,7 @@ from stepbid.solver.fit import warm_up
 log = logging.getLogger("stepbid.service")
 _SENDS_AT_ONCE = 4  # for each transport
 _HUNG_SECONDS = 10
+_FITTING = "fitting"
 
 
 class Service:
@@ -43,7 +45,7 @@ class Service:
             "send": self._send,
             "settle": lambda: settler.look() if self._is_idle() else None,
             "watch": watch.look,
-            "report": partial(self._when_idle, "writing reports", self._exporter.write_reports),
+            "report": partial(self._when_idle, "writing reports", self._write_reports),
             "train": partial(self._when_idle, "training", Learner(self.desk).look),
         }
         self._running = {name: Lock() for name in self._work}
@@ -51,7 +53,7 @@ class Service:
         self._trouble: dict[str, str] = {}
         self._lines, self._background = Lines(self.desk.workers), Background()
         self._sent_at, self._compiled, self._closing = float("-inf"), False, False
-        self._exporter.find_unreported(self.desk.clock().date())
+        self._searched_in: datetime | None = None
 
     @property
     def jobs(self) -> dict[str, Callable[[], None]]:
@@ -74,7 +76,8 @@ class Service:
             ticked["fit"] = min(ticked["fit"], self._lines.moved_at)
         patience["settle"] += 3600  # no bid waits for it, and large pools take long to read
         silent = [name for name, at in ticked.items() if monotonic() - at > patience[name]]
-        return sorted({*silent, *(self._trouble.keys() & self._work.keys())})
+        troubled = {"fit" if name == _FITTING else name for name in self._trouble.copy()}
+        return sorted({*silent, *(troubled & self._work.keys())})
 
     def close(self) -> None:
         """Waits for the fits and the sends that have begun."""
@@ -108,6 +111,8 @@ class Service:
                 log.info("%s: working again", name)
 
     def _fit(self) -> None:
+        if self._closing:
+            return
         if not self._compiled:  # now, and not at the gate
             portfolios = self.desk.settings.portfolios
             quantile = any(each.quantile or each.short_cost for each in portfolios)
@@ -116,17 +121,15 @@ class Service:
         begun = set(self._lines.under_way)
         if due_bids := [due for due in bid.due_to_fit(self.desk) if due.slot not in begun]:
             self._lines.start(due_bids, partial(self._fit_and_send, self.desk.sharing()))
+        elif not begun:
+            self._trouble.pop(_FITTING, None)
 
     def _fit_and_send(self, desk: Desk, due: DueBid, turn: Turn) -> None:
         def work() -> None:
-            if (
-                not self._closing
-                and bid.fit_on_schedule(desk, due, turn)
-                and due.portfolio.transport
-            ):
+            if bid.fit_on_schedule(desk, due, turn) and due.portfolio.transport:
                 self._advance(due.as_known(desk.store.events(due.slot)))
 
-        self._guarded(f'fitting for "{due.portfolio.name}"', work)
+        self._guarded(_FITTING, work)  # a bid's own failure is an event, so this is the store's
 
     def _send(self) -> None:
         for due in send.ready_to_advance(self.desk):
@@ -140,6 +143,15 @@ class Service:
             )
 
         self._background.start(due.slot, work, ("send", due.portfolio.transport), _SENDS_AT_ONCE)
+
+    def _write_reports(self, go_on: Callable[[], bool]) -> None:
+        """Each hour also those that an earlier process, or another instance, has left."""
+        if (
+            hour := self.desk.clock().replace(minute=0, second=0, microsecond=0)
+        ) != self._searched_in:
+            self._searched_in = hour
+            self._exporter.find_unreported(hour.date())
+        self._exporter.write_reports(go_on)
 
     def _when_idle(self, title: str, work: Callable[[Callable[[], bool]], None]) -> None:
         """`work` may be long, and asks between its steps whether it may go on."""

@@ -17,6 +17,7 @@ from stepbid.bidding.errors import FileError, NotFoundError
 
 log = logging.getLogger(__name__)
 REPORT_SUFFIX = "report.html"
+_BLOCKS_FILE = re.compile(r"(.*_r(\d{1,9})\.)blocks\.csv")
 
 
 class ExportFolder:
@@ -57,12 +58,12 @@ class ExportFolder:
 
     def find_unreported(self, since: date) -> None:
         """Those that a process left when it ended, for delivery in the week from this day."""
-        for day in (since + timedelta(days) for days in range(7)):
-            for file in sorted((self.root / day.isoformat()).glob("*.blocks.csv")):
-                if named := re.fullmatch(r"(.*_r(\d{1,9})\.)blocks\.csv", file.name):
-                    self._unreported.append(
-                        (file.with_name(named[1] + REPORT_SUFFIX), int(named[2]))
-                    )
+        for folder in (self.root / str(since + timedelta(days)) for days in range(7)):
+            with suppress(OSError):  # an export tells of that
+                names = {file.name for file in folder.iterdir()}
+                for named in filter(None, map(_BLOCKS_FILE.fullmatch, sorted(names))):
+                    if (report := named[1] + REPORT_SUFFIX) not in names:
+                        self._unreported.append((folder / report, int(named[2])))
 
     def changed(self, revision: Revision) -> list[Path]:
         changed = []

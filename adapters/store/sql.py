@@ -72,12 +72,16 @@ class SqlStore:
             return journal.events(connection, slot)
 
     def events_since(self, since: date, portfolio: str | None = None) -> dict[Slot, Events]:
-        if portfolio is None:
-            with self._reading_recent, self.transaction() as connection:
-                return self._recent.since(connection, since)
-        own = tables.events.c.day >= since, tables.events.c.portfolio == portfolio
+        # If the store hangs, the jobs must time out together and not one after another.
+        if portfolio is None and self._reading_recent.acquire(timeout=1):
+            try:
+                with self.transaction() as connection:
+                    return self._recent.since(connection, since)
+            finally:
+                self._reading_recent.release()
+        only = [] if portfolio is None else [tables.events.c.portfolio == portfolio]
         with self.transaction() as connection:
-            return journal.events_by_slot(connection, *own)
+            return journal.events_by_slot(connection, tables.events.c.day >= since, *only)
 
     def portfolios_on(self, day: date) -> set[str]:
         # Each bid asks, so reading them all each time would grow with the square of the desk.

@@ -4,7 +4,7 @@ import logging
 import math
 from collections import deque
 from collections.abc import Callable, Iterator
-from contextlib import closing, suppress
+from contextlib import ExitStack, suppress
 from dataclasses import dataclass, field, replace
 from datetime import date, datetime
 from functools import partial
@@ -95,14 +95,16 @@ def run_auction(
     if len(due_bids) == 1:
         yield then(make_bid(desk, due_bids[0], _unless_a_persons, as_of=as_of))
         return
-    shared = desk.sharing()
+    shared, lines = desk.sharing(), Lines(desk.workers, in_a_hurry=as_of is None)
 
     def bid(due: DueBid, turn: Turn) -> Any:
         outcome = make_bid(shared, due, _unless_a_persons, turn, as_of)
         turn.end()
-        return then(outcome)
+        return None if lines.is_abandoned else then(outcome)
 
-    with closing(Lines(desk.workers, in_a_hurry=as_of is None)) as lines, desk.caller.lent():
+    with ExitStack() as stack:
+        stack.callback(lines.abandon)  # after Ctrl-C, no further bid may set out
+        stack.enter_context(desk.caller.lent())
         futures = deque(lines.start(due_bids, bid))
         while futures:
             yield desk.caller.wait(futures.popleft().result)
@@ -119,7 +121,7 @@ def make_bid(
     """History is read and the bid is stored here. A worker gets only numbers."""
 
     def make() -> Outcome:
-        job = _prepare(desk, due, as_of, turn.left() if turn else 1)
+        job = _prepare(desk, due, as_of, turn.bids_to_make if turn else 1)
         if isinstance(drafted := desk.workers.run(partial(_attempt, draft_bid), job), str):
             return _failure(desk, due, drafted, as_of)
         if turn:

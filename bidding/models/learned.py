@@ -4,6 +4,7 @@ import json
 import zlib
 from abc import ABC, abstractmethod
 from functools import cache
+from threading import Lock
 from typing import Any
 
 import numpy as np
@@ -17,6 +18,7 @@ HALF_LIFE_DAYS = 180
 _MOST_ROWS = 9_000  # of a year's quarter-hours, one in each hour says as much as all
 _RIDGE = 30  # in rows
 _REACH = 3  # a line is followed to this many times the largest value that it was fitted to
+_LIMITING = Lock()  # the limit on threads is the process's, and each user puts back what it found
 
 Trained = bytes
 """A line of JSON with each array's name and length, and then their floats, all compressed.
@@ -169,7 +171,7 @@ class Linear(Regression):
         scale = np.sqrt(np.mean(design**2, axis=0)) + 1e-12
         design, trust = design / scale, weight
         upper = np.where(np.arange(width) < price_columns, 0, np.inf)
-        with _one_thread():
+        with _LIMITING, _one_thread():
             for _ in range(3):
                 ridge = min(_RIDGE, len(load) / 100) * np.eye(width)
                 root = np.linalg.cholesky(design.T @ (design * trust[:, None]) + ridge)

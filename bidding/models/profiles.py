@@ -16,7 +16,7 @@ from stepbid.bidding.market.calendar import Calendar, day_number
 from stepbid.bidding.models.tables import before, bridged, filled, weekly_mean
 from stepbid.solver.arrays import Floats, Ints
 
-_GATES_APART_HOURS = 2  # past gates are rounded down to this, so that a late row retrains nothing
+_GATES_APART_HOURS = 2  # past gates are rounded down to this, so a late row seldom retrains
 _LOOK_BACK_DAYS = 28  # before the newest load, that any table or its context is made from
 
 

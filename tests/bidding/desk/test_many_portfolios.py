@@ -3,7 +3,7 @@
 import gc
 from collections import Counter
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
 from datetime import timedelta
 from threading import Event
 
@@ -12,6 +12,7 @@ import pytest
 from stepbid.adapters import wiring
 from stepbid.adapters.sources.sql import SqlSource
 from stepbid.bidding.desk import lines
+from stepbid.bidding.desk.bid import run_auction
 from tests.desks import SOURCE, execute, write_settings
 from tests.floor import TRANSPORTS, wait_until
 
@@ -136,3 +137,35 @@ def test_a_round_leaves_the_hosts_garbage_collector_as_it_was(start, floor):
     floor.callback(gc.unfreeze)
     floor.tick(days=1)
     assert gc.get_freeze_count() > 0
+
+
+def test_a_store_that_takes_no_bid_fails_the_health_check_until_it_does(start, floor):
+    service, store = start().service._service, f"sqlite:///{floor.folder}/stepbid.db"
+    floor.tick(hours=-1)
+    refuse = "BEGIN SELECT RAISE(FAIL, 'the disk is full'); END"
+    execute(store, f"CREATE TRIGGER refuse BEFORE INSERT ON stepbid_events {refuse}")
+    floor.tick(hours=1)
+    assert "fit" in service.failing_jobs()
+    execute(store, "DROP TRIGGER refuse")
+    floor.tick(hours=1, minutes=5)
+    assert service.failing_jobs() == []
+
+
+def test_a_run_that_is_broken_off_stores_and_sends_no_further_bid(start, floor, monkeypatch):
+    broken_off, loads, close = Event(), SqlSource.loads, lines.Lines.close
+    monkeypatch.setattr(lines, "PATIENCE_SECONDS", 0)
+    monkeypatch.setattr(lines.Lines, "close", lambda self: broken_off.set() or close(self))
+    monkeypatch.setattr(
+        SqlSource, "loads", lambda *a: (a[1] == NAMES[0] or broken_off.wait(120)) and loads(*a)
+    )
+    desk, sent = start().service._service.desk, []
+    with closing(run_auction(desk, then=sent.append)) as run:
+        next(run)
+    assert (len(sent), len(list(floor.folder.glob("bids/*/*.blocks.csv")))) == (1, 1)
+
+
+def test_another_instance_writes_the_reports_of_one_that_has_stopped(start, floor):
+    start().tick()
+    reports(floor)[0].unlink()
+    floor.tick(hours=1)
+    assert len(reports(floor)) == 8
