@@ -6,6 +6,7 @@ from tempfile import mkdtemp
 
 import pytest
 
+from stepbid.adapters.sources.sql import SqlSource
 from stepbid.adapters.wiring import Wiring
 from stepbid.bidding.desk.bid import run_auction
 from stepbid.bidding.errors import StoreError
@@ -19,7 +20,13 @@ AUTO = {"model": "auto", "history_days": 45, "auctions": ["day-ahead"], "review"
 
 @pytest.fixture
 def trainings(floor, monkeypatch):
-    """The times at which a model was trained."""
+    """The times at which a model was trained. The source has no load from the future."""
+    for name in "loads", "loads_at_once":
+
+        def until_now(source, meters, start, end, read=getattr(SqlSource, name)):  # noqa: B008
+            return read(source, meters, start, min(end, floor.now))
+
+        monkeypatch.setattr(SqlSource, name, until_now)
     floor.history = simulated(DUE + 9 * DAY, days=100)
     write_platform(floor.platform, floor.history)
     times, train = [], learned.Regression.train
@@ -157,6 +164,6 @@ def test_estimated_readings_leave_no_training_for_the_gate(floor, trainings, met
     floor.configure(**AUTO, meters=["pumps", "SMALL"])
     inline = json.dumps(meter).replace('":', '" =')
     floor.config.write_text(floor.config.read_text().replace('"SMALL"', inline))
-    floor.open(floor.config).tick(DUE + NIGHT)
-    floor.tick(DUE)
-    assert (len(floor.live_orders), set(trainings)) == (1, {DUE + NIGHT})
+    floor.open(floor.config).tick(night := DUE + 8 * DAY + NIGHT)
+    floor.tick(night - NIGHT)
+    assert (len(floor.live_orders), set(trainings)) == (1, {night})
