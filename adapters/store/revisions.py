@@ -1,5 +1,7 @@
 """Write a revision to the store, and read it back. Those of schemas 1 and 2 are not packed."""
 
+from typing import NamedTuple, Self
+
 import sqlalchemy as sa
 
 from stepbid.adapters.store.packing import pack, unpack
@@ -11,7 +13,26 @@ PLOTTED = {"history", "weeks"}
 """The fields of a draft that are kept apart, so that they can be dropped when it is old."""
 
 
-def save(connection: sa.Connection, draft: Draft) -> tuple[Revision, bool]:
+class Packed(NamedTuple):
+    """Made before the store is locked, as that takes longer than the writing."""
+
+    draft: Draft
+    record: bytes
+    plots: bytes
+    files: dict[str, bytes]
+
+    @classmethod
+    def of(cls, draft: Draft) -> Self:
+        return cls(
+            draft,
+            record=pack(draft.model_dump_json(exclude=PLOTTED).encode()),
+            plots=pack(draft.model_dump_json(include=PLOTTED).encode()),
+            files={suffix: pack(content) for suffix, content in draft.files.items()},
+        )
+
+
+def save(connection: sa.Connection, packed: Packed) -> tuple[Revision, bool]:
+    draft = packed.draft
     bid = draft.model_dump(include={"portfolio", "auction", "day", "replay"})
     query = sa.select(revisions.c.id, revisions.c.fingerprint, revisions.c.sequence)
     earlier = connection.execute(query.filter_by(**bid).order_by(revisions.c.sequence)).all()
@@ -25,13 +46,12 @@ def save(connection: sa.Connection, draft: Draft) -> tuple[Revision, bool]:
         sequence=earlier[-1].sequence + 1 if earlier else 1,
         fingerprint=draft.fingerprint,
         record="",
-        packed_record=pack(draft.model_dump_json(exclude=PLOTTED).encode()),
+        packed_record=packed.record,
     )
     number = connection.execute(insert.returning(revisions.c.id)).scalar_one()
-    plotted = pack(draft.model_dump_json(include=PLOTTED).encode())
-    connection.execute(plots.insert().values(revision_id=number, packed=plotted))
-    for position, (suffix, content) in enumerate(draft.files.items()):
-        file = {"suffix": suffix, "sha256": draft.file_hashes[suffix], "content": pack(content)}
+    connection.execute(plots.insert().values(revision_id=number, packed=packed.plots))
+    for position, (suffix, content) in enumerate(packed.files.items()):
+        file = {"suffix": suffix, "sha256": draft.file_hashes[suffix], "content": content}
         connection.execute(
             files.insert().values(revision_id=number, position=position, is_packed=True, **file)
         )

@@ -38,14 +38,15 @@ class SqlStore:
     def save(
         self, draft: Draft, drafted: Event, allowed: Callable[[Events], bool]
     ) -> tuple[Revision, bool]:
+        packed = revisions.Packed.of(draft)
         with self.transaction(BIDS) as connection:
             if draft.replay:
-                return revisions.save(connection, draft)
+                return revisions.save(connection, packed)
             events = journal.events(connection, draft.slot)
             if not allowed(events) and events.latest:
                 revision, is_new = revisions.load(connection, events.latest.intent.revision), False
             else:
-                revision, is_new = revisions.save(connection, draft)
+                revision, is_new = revisions.save(connection, packed)
             event = replace(
                 drafted, revision=revision.id, kind="drafted" if is_new else "unchanged"
             )

@@ -30,6 +30,11 @@ class LastGoodBid(NamedTuple):
     """Its min_load_mw and max_load_mw."""
     meter_mw: Mapping[str, float] = {}
 
+    def without_blocks(self) -> "LastGoodBid":
+        """A worker needs only the curves, and the blocks are slow to hand over."""
+        bare = {"blocks": (), "uncapped": None}
+        return self._replace(periods=[record.model_copy(update=bare) for record in self.periods])
+
     def for_meters(self, meter_mw: Mapping[str, float]) -> "LastGoodBid":
         """Scaled by the size of the meters that have left, and of those that have joined.
 

@@ -157,7 +157,7 @@ def _prepare(desk: Desk, due: DueBid, as_of: datetime | None, waiting: int) -> J
         known=replace(known, meters={}),  # a large pool's would be most of the job
         report=check_history(desk, due, known, replay=replay),
         position=read_position(desk, due, known.prices, size_mw, replay=replay),
-        last_good=last_good and last_good.for_meters(known.meter_mw),
+        last_good=last_good and last_good.for_meters(known.meter_mw).without_blocks(),
         holds=holds,
         formats=desk.formats(auction.rules),
         settings=settings_of(desk, portfolio, auction),
