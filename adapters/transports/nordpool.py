@@ -84,13 +84,15 @@ class NordPoolApi:
         return self._answer(order, self._book(order))
 
     def marks(self, auction_id: str, places: Collection[Place]) -> dict[Place, str]:
-        found, portfolios = defaultdict(list), sorted({name for name, _ in places})
+        marks, portfolios = {}, sorted({name for name, _ in places})
         for first in range(0, len(portfolios), PORTFOLIOS_A_REQUEST):
-            names = portfolios[first : first + PORTFOLIOS_A_REQUEST]
+            names, found = portfolios[first : first + PORTFOLIOS_A_REQUEST], defaultdict(list)
             for each in self._orders(auction_id, portfolios=names):
                 if each.portfolio in names:
                     found[each.portfolio, each.area_code].append(each)
-        return {whose: _mark(orders) for whose, orders in found.items()}
+            # At once, as each order takes most of a megabyte.
+            marks |= {whose: _mark(orders) for whose, orders in found.items()}
+        return marks
 
     def check(self) -> None:
         self._session.token()

@@ -58,7 +58,7 @@ class Reconciler:
                     watched
                 )
 
-        self._looked = {book: self._looked.get(book, now - _SENDS_FIRST / 2) for book in books}
+        self._looked = {b: self._looked.get(b) or _last_read(books[b], now) for b in books}
         self._not_before = {b: at for b, at in self._not_before.items() if b in books}
         self._failing = {b: failure for b, failure in self._failing.items() if b in books}
         for book, bids in books.items():
@@ -121,6 +121,11 @@ class Reconciler:
         if is_last_look and noted:
             closed = steps.event_of("closed", self._desk.clock(), about)
             self._desk.store.append(due.slot, lambda *_: closed)
+
+
+def _last_read(bids: list[_Watched], now: datetime) -> datetime:
+    """Before this process has looked. Each send has read its own order back."""
+    return max(min(each.last_send.at for each in bids), now - _SENDS_FIRST / 2)
 
 
 def _addresses(due: DueBid, events: Events) -> Iterator[_Watched]:
