@@ -22,7 +22,8 @@ def store_sizes(folder: Path) -> list[str]:
     """A revision as text, in the store, and after pruning. The last two include its events."""
 
     def size() -> int:
-        with wiring.store.transaction() as connection:
+        with wiring.store.transaction("models") as connection:
+            connection.exec_driver_sql("DELETE FROM stepbid_models")  # they do not pile up
             page, pages, free = (
                 connection.exec_driver_sql(f"PRAGMA {name}").scalar_one()
                 for name in ("page_size", "page_count", "freelist_count")
