@@ -84,7 +84,7 @@ class NordPoolApi:
         return self._answer(order, self._book(order))
 
     def marks(self, auction_id: str, places: Collection[Place]) -> dict[Place, str]:
-        marks, portfolios = {}, sorted({name for name, _ in places})
+        marks, portfolios = dict[Place, str](), sorted({name for name, _ in places})
         for first in range(0, len(portfolios), PORTFOLIOS_A_REQUEST):
             names, found = portfolios[first : first + PORTFOLIOS_A_REQUEST], defaultdict(list)
             for each in self._orders(auction_id, portfolios=names):
